@@ -1,0 +1,1 @@
+"""The case: its native schema, its input rules and its array form."""

@@ -1,0 +1,40 @@
+"""How a caller follows and steers a running clearing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Batch = tuple[int, int]
+"""The periods ``range(*batch)``."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    phase: str  # screen, dual, search, price, audit or diagnose
+    elapsed_s: float
+    periods_done: int
+    periods: int
+    best_cost: float | None
+    lower_bound: float | None
+    gap: float | None
+
+
+class Hooks:
+    """What a job runner overrides. The engine calls these on the thread that called `clear`."""
+
+    def should_finish(self) -> bool:
+        """Whether to stop now and return the best schedule so far. Asked very often: keep it cheap."""
+        return False
+
+    def save(self, checkpoint: bytes) -> None:
+        """Keep the commitment of a new best schedule, in a versioned form that `restore` gives back."""
+
+    def restore(self) -> bytes | None:
+        """The last checkpoint of an earlier attempt at the same case."""
+        return None
+
+    def solve_batches(self, batches: list[Batch], solve: Callable[[Batch], bytes]) -> list[bytes]:
+        """The d-UC-LP answers for each batch, in order.
+
+        `solve` answers here; `gridclear.clearing.solve_batch` gives the same answer anywhere else.
+        """
+        return [solve(batch) for batch in batches]

@@ -1,0 +1,55 @@
+"""What a clearing finds, as arrays in the case's own order."""
+
+from dataclasses import dataclass
+
+from gridclear.case.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A secure commitment and dispatch. Every array is [element, T]."""
+
+    cost: float
+    on: Bools
+    output_mw: Floats
+    reserve_mw: Floats  # by row of `case.thermal_offers`
+    block_mw: Floats
+    charge_mw: Floats
+    discharge_mw: Floats
+    level_mwh: Floats
+    storage_reserve_mw: Floats  # by row of `case.storage_offers`
+    shed_mw: Floats
+    spill_mw: Floats
+    shortfall_mw: Floats
+    flow_mw: Floats
+    overload_mw: Floats  # the worst over the base case and all contingencies
+    interface_flow_mw: Floats
+    interface_overload_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BindingLimits:
+    """The flow limits with a price, one entry each."""
+
+    line: Ints  # -1 for an interface
+    interface: Ints  # -1 for a line
+    contingency: Ints  # -1 for the base case
+    period: Ints
+    direction: Ints  # +1 for an upper limit, -1 for a lower one
+    flow_mw: Floats  # signed, after the contingency
+    limit_mw: Floats  # signed: direction × flow ≤ direction × limit
+    shadow_price: Floats  # $/MWh, positive
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Prices in $/MWh.
+
+    `network_price` is the island's price less Σ direction × shadow price × shift factor. `lmp` is the
+    same, but held to the balance penalty where one more MWh would be shed, or would not be spilled.
+    """
+
+    lmp: Floats  # [bus, T]
+    network_price: Floats  # [bus, T]
+    reserve: Floats  # [product, T]: what an award is paid, the prices of its ancestors included
+    binding: BindingLimits

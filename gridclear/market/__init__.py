@@ -1,0 +1,1 @@
+"""Prices, settlement and explanations. `explain` and what it imports load no solver and no compiler."""

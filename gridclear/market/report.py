@@ -1,0 +1,263 @@
+"""Writes a schedule and its prices as the result document of docs/results.md."""
+
+import gc
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, timedelta
+from typing import Any
+
+import numpy as np
+
+from gridclear.case.arrays import BlockKind, Case, Floats, ReserveOffers
+from gridclear.market.blocks import BLOCK_TABLES, table_elements
+from gridclear.market.costs import previous_status
+from gridclear.market.reference import energy_prices, island_of_bus, reference_weights
+from gridclear.market.settlement import settle
+from gridclear.market.violations import violation_summary, violation_warnings
+from gridclear.options import Options
+from gridclear.outcome import BindingLimits, Prices, Schedule
+from gridclear.result import FORMAT, Result
+
+Table = dict[str, dict[str, Any]]
+
+NOISE_MW = 1e-6
+"""A solver's rounding. A smaller violation or award is reported as none."""
+
+
+def build_result(
+    case: Case,
+    schedule: Schedule,
+    prices: Prices,
+    options: Options,
+    *,
+    lower_bound: float | None,
+    reduction: Mapping[str, Any],
+    timings: Mapping[str, float],
+    warnings: Iterable[str],
+) -> Result:
+    """`warnings` are those of the clearing: the violations' and the case's own are added here."""
+    schedule = _without_noise(case, schedule)
+    proof = _proof(float(schedule.cost), lower_bound, options.gap)
+    with _collector_paused():
+        settlement = settle(case, schedule, prices)
+        return Result(
+            format=FORMAT,
+            name=case.name,
+            **proof,
+            summary=_summary(case, schedule, prices, proof, settlement["totals"]),
+            warnings=list(dict.fromkeys([*violation_warnings(case, schedule), *warnings, *case.warnings])),
+            periods=case.periods,
+            step_minutes=round(case.step_h * 60, 9),
+            timestamps=_timestamps(case),
+            options=options.model_dump(),
+            price_reference="load-weighted" if options.reference_bus is None else f"bus {options.reference_bus}",
+            thermal_units=_thermal_units(case, schedule),
+            storage_units=_storage_units(case, schedule),
+            **_block_tables(case, schedule),
+            buses=_buses(case, schedule, prices, options.reference_bus),
+            lines=_flows(case.lines.ids, schedule.flow_mw, schedule.overload_mw),
+            interfaces=_flows(case.interfaces.ids, schedule.interface_flow_mw, schedule.interface_overload_mw),
+            reserves=_reserves(case, schedule, prices),
+            binding_constraints=_binding_constraints(case, prices.binding),
+            settlement=settlement,
+            reduction=_plain(reduction),
+            timings=_plain(timings),
+        )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large result is 100,000 lists with no cycle among them, which the collector would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _without_noise(case: Case, schedule: Schedule) -> Schedule:
+    held = np.zeros_like(schedule.shortfall_mw)
+    np.add.at(held, case.thermal_offers.product, schedule.reserve_mw)
+    np.add.at(held, case.storage_offers.product, schedule.storage_reserve_mw)
+    missing = case.reserves.requirement_mw - case.reserves.counts_toward.T @ held
+
+    def clean(mw: Floats) -> Floats:
+        return np.where(np.abs(mw) < NOISE_MW, 0.0, mw)
+
+    return replace(
+        schedule,
+        on=schedule.on.astype(bool),
+        reserve_mw=clean(schedule.reserve_mw),
+        storage_reserve_mw=clean(schedule.storage_reserve_mw),
+        shed_mw=clean(schedule.shed_mw),
+        spill_mw=clean(schedule.spill_mw),
+        overload_mw=clean(schedule.overload_mw),
+        interface_overload_mw=clean(schedule.interface_overload_mw),
+        # A shortage step priced at 0 lets a solver claim more shortfall than there is.
+        shortfall_mw=clean(np.minimum(schedule.shortfall_mw, np.maximum(missing, 0))),
+    )
+
+
+def _proof(cost: float, bound: float | None, requested_gap: float) -> dict[str, Any]:
+    if bound is None or not math.isfinite(bound):
+        return {"status": "feasible", "total_cost": cost, "lower_bound": None, "gap": None}
+    bound = min(float(bound), cost)
+    gap = (cost - bound) / max(abs(cost), 1.0)
+    status = "optimal" if gap <= requested_gap + 1e-9 else "feasible"
+    return {"status": status, "total_cost": cost, "lower_bound": bound, "gap": gap}
+
+
+def _summary(
+    case: Case, schedule: Schedule, prices: Prices, proof: dict[str, Any], totals: dict[str, float]
+) -> dict[str, Any]:
+    load = case.buses.load_mw
+    weights = np.maximum(load, 0) if (load > 0).any() else None
+    starts = schedule.on & ~previous_status(case.thermal.initial_status_h, schedule.on)
+    return {
+        "violations": violation_summary(case, schedule),
+        **proof,
+        "periods": case.periods,
+        "load_mwh": float(load.sum()) * case.step_h,
+        "peak_load_mw": float(load.sum(axis=0).max()),
+        "cleared_bids_mwh": float(schedule.block_mw[case.blocks.kind == BlockKind.BID].sum()) * case.step_h,
+        "thermal_units": len(case.thermal.ids),
+        "units_committed": int(schedule.on.any(axis=1).sum()),
+        "starts": int(starts.sum()),
+        "lmp_min": float(prices.lmp.min()) + 0.0,
+        "lmp_mean": float(np.average(prices.lmp, weights=weights)) + 0.0,
+        "lmp_max": float(prices.lmp.max()) + 0.0,
+        "binding_constraints": len(prices.binding.period),
+        **{key: totals[key] for key in ("load_payment", "generator_revenue", "congestion_rent", "make_whole")},
+    }
+
+
+def _timestamps(case: Case) -> list[str] | None:
+    """When each period begins. Steps are elapsed time, so a change of the clocks shows in the offset."""
+    start = case.start_time
+    if start is None:
+        return None
+    elapsed = [timedelta(seconds=round(period * case.step_h * 3600)) for period in range(case.periods)]
+    if start.tzinfo is None:
+        return [(start + step).isoformat() for step in elapsed]
+    return [(start.astimezone(UTC) + step).astimezone(start.tzinfo).isoformat() for step in elapsed]
+
+
+def _lists(values: Floats) -> list[Any]:
+    return (values + 0.0).tolist()  # Adding 0 turns -0.0 into 0.0.
+
+
+def _table(ids: Sequence[str], **columns: list[Any]) -> Table:
+    table: Table = {name: {} for name in ids}
+    for key, column in columns.items():
+        for entry, value in zip(table.values(), column, strict=True):
+            entry[key] = value
+    return table
+
+
+def _add_where(table: Table, key: str, values: Floats, present: Any = None) -> None:
+    """Add a series to the elements where it is not all zero, or to those that `present` marks."""
+    entries = list(table.values())
+    for row in np.flatnonzero((values if present is None else present).any(axis=1)):
+        entries[row][key] = _lists(values[row])
+
+
+def _add_awards(table: Table, case: Case, offers: ReserveOffers, awards: Floats) -> None:
+    entries = list(table.values())
+    for row in np.flatnonzero(awards.any(axis=1)):
+        product = case.reserves.ids[offers.product[row]]
+        entries[offers.unit[row]].setdefault("reserve_mw", {})[product] = _lists(awards[row])
+
+
+def _thermal_units(case: Case, schedule: Schedule) -> Table:
+    table = _table(
+        case.thermal.ids,
+        on=schedule.on.astype(np.int8).tolist(),
+        output_mw=_lists(schedule.output_mw),
+        initial_status_h=_lists(case.thermal.initial_status_h),
+    )
+    _add_awards(table, case, case.thermal_offers, schedule.reserve_mw)
+    return table
+
+
+def _storage_units(case: Case, schedule: Schedule) -> Table:
+    table = _table(
+        case.storage.ids,
+        charge_mw=_lists(schedule.charge_mw),
+        discharge_mw=_lists(schedule.discharge_mw),
+        level_mwh=_lists(schedule.level_mwh),
+    )
+    _add_awards(table, case, case.storage_offers, schedule.storage_reserve_mw)
+    return table
+
+
+def _block_tables(case: Case, schedule: Schedule) -> dict[str, Table]:
+    tables = {}
+    for name, (series, _) in BLOCK_TABLES.items():
+        ids, steps = table_elements(case.blocks, name)
+        tables[name] = _table(ids, **{series: _lists(steps @ schedule.block_mw)})
+    return tables
+
+
+def _buses(case: Case, schedule: Schedule, prices: Prices, reference_bus: str | None) -> Table:
+    island = island_of_bus(case)
+    energy = energy_prices(prices.lmp, island, reference_weights(case, island, reference_bus))
+    energy_lists = _lists(energy)
+    table = _table(
+        case.buses.ids,
+        load_mw=_lists(case.buses.load_mw),
+        lmp=_lists(prices.lmp),
+        energy=[energy_lists[number].copy() for number in island.tolist()],
+        congestion=_lists(prices.lmp - energy[island]),
+    )
+    _add_where(table, "uncapped_lmp", prices.network_price, np.abs(prices.lmp - prices.network_price) > 1e-9)
+    _add_where(table, "shed_mw", schedule.shed_mw)
+    _add_where(table, "spill_mw", schedule.spill_mw)
+    return table
+
+
+def _flows(ids: Sequence[str], flow_mw: Floats, overload_mw: Floats) -> Table:
+    table = _table(ids, flow_mw=_lists(flow_mw))
+    _add_where(table, "overload_mw", overload_mw)
+    return table
+
+
+def _reserves(case: Case, schedule: Schedule, prices: Prices) -> Table:
+    table = _table(case.reserves.ids, price=_lists(prices.reserve))
+    _add_where(table, "shortfall_mw", schedule.shortfall_mw)
+    return table
+
+
+def _binding_constraints(case: Case, binding: BindingLimits) -> list[dict[str, Any]]:
+    entries = []
+    for i in np.lexsort((-binding.shadow_price, binding.period)).tolist():
+        line, contingency, limit = binding.line[i], binding.contingency[i], float(binding.limit_mw[i])
+        place = (
+            {"line": case.lines.ids[line]} if line >= 0 else {"interface": case.interfaces.ids[binding.interface[i]]}
+        )
+        entries.append(
+            {
+                **place,
+                "contingency": case.contingencies.ids[contingency] if contingency >= 0 else None,
+                "period": int(binding.period[i]),
+                "direction": int(binding.direction[i]),
+                "flow_mw": float(binding.flow_mw[i]),
+                "limit_mw": abs(limit) if line >= 0 else limit,
+                "shadow_price": float(binding.shadow_price[i]),
+            }
+        )
+    return entries
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for a number that JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,185 @@
+"""The result document as pydantic models, for OpenAPI. A clearing never runs them: the audit is its check."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridclear.options import Options
+
+Series = list[float]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Violation(_Part):
+    kind: Literal["shed", "spill", "overload", "shortfall"]
+    element: str = Field(description="The table and the id, as in `buses.b1`.")
+    period: int
+    mw: float
+
+
+class Violations(_Part):
+    shed_mwh: float
+    spill_mwh: float
+    overload_mwh: float
+    shortfall_mwh: float
+    count: int = Field(description="Pairs of element and period with a violation.")
+    largest: list[Violation]
+
+
+class _Proof(_Part):
+    status: Literal["optimal", "feasible"] = Field(description="`optimal` only if the requested gap is proven.")
+    total_cost: float
+    lower_bound: float | None = Field(description="No valid schedule costs less. Null if nothing is proven.")
+    gap: float | None = Field(description="(total_cost − lower_bound) ÷ max(|total_cost|, 1).")
+
+
+class ResultSummary(_Proof):
+    violations: Violations
+    periods: int
+    load_mwh: float
+    peak_load_mw: float
+    cleared_bids_mwh: float
+    thermal_units: int
+    units_committed: int
+    starts: int
+    lmp_min: float
+    lmp_mean: float = Field(description="Weighted by load.")
+    lmp_max: float
+    binding_constraints: int
+    load_payment: float
+    generator_revenue: float
+    congestion_rent: float
+    make_whole: float
+
+
+class ThermalResult(_Part):
+    on: list[Literal[0, 1]]
+    output_mw: Series
+    initial_status_h: float = Field(description="Hours on (positive) or off (negative) before period 0.")
+    reserve_mw: dict[str, Series] = Field(default_factory=dict, description="Awards by product.")
+
+
+class StorageResult(_Part):
+    charge_mw: Series
+    discharge_mw: Series
+    level_mwh: Series = Field(description="At the end of each period.")
+    reserve_mw: dict[str, Series] = Field(default_factory=dict, description="Awards by product.")
+
+
+class ProfiledResult(_Part):
+    output_mw: Series
+
+
+class BidResult(_Part):
+    cleared_mw: Series
+
+
+class LinkResult(_Part):
+    flow_mw: Series
+
+
+class FlowResult(_Part):
+    flow_mw: Series = Field(description="In the base case.")
+    overload_mw: Series | None = Field(default=None, description="The worst over the base case and contingencies.")
+
+
+class BusResult(_Part):
+    load_mw: Series
+    lmp: Series = Field(description="In $/MWh: energy + congestion.")
+    energy: Series
+    congestion: Series
+    uncapped_lmp: Series | None = Field(default=None, description="Before it was held to the balance penalty.")
+    shed_mw: Series | None = None
+    spill_mw: Series | None = None
+
+
+class ReserveResult(_Part):
+    price: Series = Field(description="What one MW of award is paid for an hour.")
+    shortfall_mw: Series | None = None
+
+
+class BindingConstraint(_Part):
+    line: str | None = None
+    interface: str | None = None
+    contingency: str | None = Field(description="Null in the base case.")
+    period: int
+    direction: Literal[-1, 1] = Field(description="1 if the flow is held from rising, -1 if from falling.")
+    flow_mw: float
+    limit_mw: float
+    shadow_price: float = Field(description="The saving from one more MW of room, in $/MWh.")
+
+
+class Account(_Part):
+    energy_revenue: float
+    reserve_revenue: float
+    cost: float
+    profit: float
+    make_whole: float
+    lost_opportunity_cost: float
+
+
+class LoadAccount(_Part):
+    energy_mwh: float
+    payment: float
+
+
+class SettlementTotals(_Part):
+    load_payment: float = Field(description="All that buyers pay for energy.")
+    generator_revenue: float = Field(description="All that sellers get for energy.")
+    congestion_rent: float = Field(description="Flows times price differences: load_payment − generator_revenue.")
+    fixed_load_payment: float
+    bid_payment: float
+    storage_payment: float
+    virtual_payment: float
+    thermal_revenue: float
+    profiled_revenue: float
+    storage_revenue: float
+    virtual_revenue: float
+    spill_adjustment: float
+    line_rent: float
+    hvdc_rent: float
+    reserve_payment: float
+    make_whole: float
+    lost_opportunity_cost: float
+    penalty_cost: float
+
+
+class Settlement(_Part):
+    totals: SettlementTotals
+    thermal_units: dict[str, Account]
+    storage_units: dict[str, Account]
+    profiled_units: dict[str, Account]
+    demand_bids: dict[str, Account]
+    virtual_bids: dict[str, Account]
+    loads: dict[str, LoadAccount]
+
+
+class ResultDocument(_Proof):
+    """A cleared market. Elements are keyed by the case's ids, and each series has one value per period."""
+
+    format: Literal["gridclear-result/1"]
+    name: str
+    summary: ResultSummary
+    warnings: list[str]
+    periods: int
+    step_minutes: float
+    timestamps: list[str] | None
+    options: Options
+    price_reference: str
+    thermal_units: dict[str, ThermalResult]
+    storage_units: dict[str, StorageResult]
+    profiled_units: dict[str, ProfiledResult]
+    demand_bids: dict[str, BidResult]
+    virtual_bids: dict[str, BidResult]
+    hvdc_links: dict[str, LinkResult]
+    buses: dict[str, BusResult]
+    lines: dict[str, FlowResult]
+    interfaces: dict[str, FlowResult]
+    reserves: dict[str, ReserveResult]
+    binding_constraints: list[BindingConstraint]
+    settlement: Settlement
+    reduction: dict[str, Any] = Field(description="What the method fixed and enforced, and each solver's attempts.")
+    timings: dict[str, float] = Field(description="Seconds by phase.")

@@ -1,0 +1,142 @@
+"""`check`, `convert` and `example`: the commands about cases."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from app.cli.paths import STREAM, case_source, check_writable, read_bytes, refuse, replacing, write_json
+from app.cli.result_file import read_json
+from app.cli.terminal import Terminal, counted, money
+from gridclear.case.arrays import BlockKind, Case
+from gridclear.errors import GridclearError
+from gridclear.formats import CaseSource, read_both
+
+_MATPOWER_EXTRAS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
+_GENERATED = {"seed": 0, "buses": 30, "units": 20, "periods": 24}
+
+
+def load_case(name: str) -> Case:
+    return read_both(case_source(name))[1]
+
+
+def check(arguments: Namespace) -> None:
+    case = load_case(arguments.case)
+    if arguments.result:
+        _audit(case, arguments.result)
+        return
+    terminal = Terminal()
+    terminal.line(f"The case is valid: {_size(case)}.")
+    _show_notes(terminal, "Warnings", case.warnings)
+
+
+def convert(arguments: Namespace) -> None:
+    if arguments.period is not None and not arguments.after:
+        raise refuse("--period", "chooses a period of an earlier result, so it needs --after")
+    _check_output(arguments.output, arguments.case, arguments.after, arguments.load_profile, arguments.unit_data)
+    source, assumed = _with_extras(arguments)
+    document, case = read_both(source)
+    notes = [*assumed, *case.warnings]
+    if arguments.after:
+        from gridclear.case.carry import carry_over
+
+        document, case = read_both(carry_over(document, read_json(arguments.after), arguments.period))
+    _write(document, case, arguments.output)
+    _show_notes(Terminal(stderr=True), "Assumptions and warnings", list(dict.fromkeys([*notes, *case.warnings])))
+
+
+def example(arguments: Namespace) -> None:
+    from gridclear.examples import example_bytes, generate
+
+    _check_output(arguments.output)
+    given = {name: getattr(arguments, name) for name in _GENERATED if getattr(arguments, name) is not None}
+    _write(*read_both(generate(**(_GENERATED | given)) if given else example_bytes()), arguments.output)
+
+
+def _audit(case: Case, name: str) -> None:
+    from gridclear.audit import audit
+
+    result = read_json(name)
+    if faults := audit(case, result):
+        Terminal().items(faults, limit=200)
+        raise GridclearError(f"the result fails its audit, with {counted(len(faults), 'fault')}")
+    Terminal().line(f"The result keeps every rule of its case, at a total cost of {money(result['total_cost'])}.")
+
+
+def _with_extras(arguments: Namespace) -> tuple[CaseSource, list[str]]:
+    """The case, with whatever was given to add to a MATPOWER file, and what was assumed in adding it."""
+    extras = {name: getattr(arguments, name) for name in _MATPOWER_EXTRAS if getattr(arguments, name)}
+    if not extras:
+        return case_source(arguments.case), []
+    from gridclear.formats import matpower
+    from gridclear.formats.decoding import gunzip
+
+    data = gunzip(read_bytes(arguments.case))
+    if not matpower.detect(data):
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in extras)
+        raise refuse(arguments.case, f"is not a MATPOWER .m file, so it cannot take {flags}")
+    extras |= {name: read_bytes(extras[name]) for name in ("load_profile", "unit_data") if name in extras}
+    return matpower.read(data, **extras)
+
+
+def _is_json(name: str) -> bool:
+    return name == STREAM or name.lower().endswith((".json", ".json.gz"))
+
+
+def _is_folder(name: str) -> bool:
+    return name != STREAM and (name.endswith("/") or Path(name).is_dir() or not Path(name).suffix)
+
+
+def _check_output(name: str, *inputs: str | None) -> None:
+    if not (_is_json(name) or _is_folder(name) or name.lower().endswith((".xlsx", ".zip"))):
+        raise refuse(name, "must end in .json, .json.gz, .xlsx or .zip, or in / for a folder of CSV tables")
+    check_writable(name, *inputs, folder=_is_folder(name))
+
+
+def _write(document: dict[str, Any], case: Case, name: str) -> None:
+    if _is_json(name) and not _is_folder(name):
+        write_json(name, document, indent=not name.lower().endswith(".gz"))
+    else:
+        _write_tables(document, name)
+    if name != STREAM:
+        Terminal().line(f"Wrote {name}: {_size(case)}.")
+
+
+def _write_tables(document: dict[str, Any], name: str) -> None:
+    from gridclear.formats import tables
+
+    if _is_folder(name):
+        Path(name).mkdir(exist_ok=True)
+        tables.write(document, Path(name))
+        return
+    with replacing(Path(name)) as draft:
+        tables.write(document, draft)
+
+
+def _size(case: Case) -> str:
+    blocks = set(zip(case.blocks.ids, case.blocks.kind.tolist(), strict=True))
+
+    def count(*kinds: BlockKind) -> int:
+        return sum(kind in kinds for _, kind in blocks)
+
+    sizes = [
+        (len(case.buses.ids), "bus", "buses"),
+        (len(case.lines.ids), "line", None),
+        (len(case.contingencies.ids), "contingency", "contingencies"),
+        (len(case.interfaces.ids), "interface", None),
+        (count(BlockKind.HVDC), "HVDC link", None),
+        (len(case.thermal.ids), "thermal unit", None),
+        (count(BlockKind.PROFILED), "profiled unit", None),
+        (len(case.storage.ids), "storage unit", None),
+        (count(BlockKind.BID), "demand bid", None),
+        (count(BlockKind.INC, BlockKind.DEC, BlockKind.UTC), "virtual bid", None),
+        (len(case.reserves.ids), "reserve product", None),
+    ]
+    horizon = f"{counted(case.periods, 'period')} of {60 * case.step_h:g} min"
+    return ", ".join([horizon, *(counted(*size) for size in sizes if size[0])])
+
+
+def _show_notes(terminal: Terminal, heading: str, notes: Sequence[str]) -> None:
+    if notes:
+        terminal.heading(heading)
+        terminal.items(notes, "yellow")

@@ -1,0 +1,70 @@
+"""`solve` and `warm-up`: the commands that run the engine in this process."""
+
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from app.cli.arguments import given_options
+from app.cli.cases import load_case
+from app.cli.paths import check_writable
+from app.cli.progress import ProgressDisplay
+from app.cli.summary import deliver
+from app.cli.terminal import Terminal
+from gridclear.options import parse_options
+
+
+def solve(arguments: Namespace) -> None:
+    options = parse_options(given_options(arguments))
+    if arguments.output:
+        check_writable(arguments.output, arguments.case)
+    with ProgressDisplay(quiet=arguments.quiet) as display, _stdout_to_stderr(), _ending_solvers():
+        display.show("reading the case")
+        case = load_case(arguments.case)
+        display.show("loading the engine")
+        from gridclear.clearing import clear
+
+        result = clear(case, display, **options.model_dump())
+    deliver(result, arguments.output, quiet=arguments.quiet)
+
+
+def warm_up(_: Namespace) -> None:
+    with ProgressDisplay() as display:
+        display.show("loading the kernels, and compiling them if this is the first time")
+        from gridclear import clearing
+
+        clearing.warm_up()
+    Terminal().line("The engine is ready.")
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep whatever a solver's native code prints out of a result on standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def _ending_solvers() -> Iterator[None]:
+    """On Ctrl-C or SIGTERM, end the solver processes before this one returns to the shell."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)

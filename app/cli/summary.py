@@ -1,0 +1,95 @@
+"""A result in a screenful, with whatever was shed, spilled, overloaded or short at the top."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from app.cli.paths import STREAM, write_json
+from app.cli.terminal import Terminal, counted, money, percent
+
+_VIOLATIONS = {"shed": "Load shed", "spill": "Spill", "overload": "Overload", "shortfall": "Reserve shortfall"}
+_TOTALS = {
+    "load_payment": "Buyers pay",
+    "generator_revenue": "Sellers receive",
+    "congestion_rent": "Congestion rent",
+    "reserve_payment": "Reserves",
+    "make_whole": "Make-whole",
+}
+_MOST_CONSTRAINTS = 5
+_MOST_WARNINGS = 8
+
+
+def deliver(result: Mapping[str, Any], output: str | None, *, quiet: bool) -> None:
+    """Write the result, then show its summary wherever the result is not."""
+    if output:
+        write_json(output, result)
+    if not quiet:
+        terminal = Terminal(stderr=output in (STREAM, "/dev/stdout"))
+        show_summary(terminal, result)
+        if output != STREAM:
+            terminal.heading(f"Wrote {output}." if output else "To keep the whole result, add -o result.json.", "dim")
+
+
+def show_summary(terminal: Terminal, result: Mapping[str, Any]) -> None:
+    summary = result["summary"]
+    _show_violations(terminal, summary["violations"])
+    verdict = "optimal" if result["status"] == "optimal" else "feasible, but not proven within the requested gap"
+    terminal.heading(f"{result['name'] or 'Result'}: {verdict}")
+    terminal.table(_headline(result), "<<")
+    terminal.heading("Settlement, $")
+    terminal.table([(label, money(result["settlement"]["totals"][key])) for key, label in _TOTALS.items()], "<>")
+    _show_constraints(terminal, result["binding_constraints"])
+    if result["warnings"]:
+        terminal.heading("Warnings")
+        terminal.items(result["warnings"], "yellow", _MOST_WARNINGS, " in the result's `warnings`")
+
+
+def _show_violations(terminal: Terminal, violations: Mapping[str, Any]) -> None:
+    if not violations["count"]:
+        terminal.heading("No load shed, spill, overload or reserve shortfall.", "green")
+        return
+    terminal.heading("The schedule pays penalties", "bold red")
+    amounts = {label: violations[f"{kind}_mwh"] for kind, label in _VIOLATIONS.items()}
+    terminal.items([f"{label}: {_amount(mwh)} MWh" for label, mwh in amounts.items() if mwh], "red")
+    largest = violations["largest"]
+    terminal.line(f"  The largest, of {violations['count']:,}:", "dim")
+    terminal.table(
+        [(v["kind"], v["element"], f"period {v['period']}", f"{_amount(v['mw'])} MW") for v in largest], "<<<>"
+    )
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.2f}" if value >= 0.01 else f"{value:.1g}"
+
+
+def _headline(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    summary = result["summary"]
+    proof = f"{money(result['lower_bound'])} $, gap {percent(result['gap'])}"
+    low, mean, high = (money(summary[f"lmp_{which}"]) for which in ("min", "mean", "max"))
+    units = f"{summary['units_committed']:,} of {summary['thermal_units']:,} run, {counted(summary['starts'], 'start')}"
+    rows = [
+        ("Total cost", f"{money(result['total_cost'])} $"),
+        ("Lower bound", "none proven" if result["lower_bound"] is None else proof),
+        ("Horizon", f"{counted(result['periods'], 'period')} of {result['step_minutes']:g} min"),
+        ("Load", f"{summary['load_mwh']:,.0f} MWh, peak {summary['peak_load_mw']:,.0f} MW"),
+        ("Thermal units", units),
+        ("Prices", f"{low} to {high} $/MWh, load-weighted mean {mean}"),
+    ]
+    if "total" in result["timings"]:
+        rows.append(("Time", f"{result['timings']['total']:.1f} s, method {result['options']['method']}"))
+    return rows
+
+
+def _show_constraints(terminal: Terminal, constraints: list[dict[str, Any]]) -> None:
+    if not constraints:
+        return
+    dearest = sorted(constraints, key=lambda entry: -entry["shadow_price"])[:_MOST_CONSTRAINTS]
+    shown = f", the {len(dearest)} dearest of {len(constraints):,}" if len(constraints) > len(dearest) else ""
+    terminal.heading(f"Binding constraints{shown}")
+    rows = [(*place(c), c["period"], f"{c['limit_mw']:,.1f}", money(c["shadow_price"])) for c in dearest]
+    terminal.table(rows, "<<>>>", ("Limit on", "Contingency", "Period", "Limit, MW", "$/MWh"))
+
+
+def place(constraint: Mapping[str, Any]) -> tuple[str, str]:
+    """What a binding constraint limits, and after which contingency."""
+    kind = "line" if constraint.get("line") is not None else "interface"
+    return f"{kind} {constraint[kind]}", "base case" if constraint["contingency"] is None else constraint["contingency"]

@@ -1,0 +1,135 @@
+// One clearing, from the queue to its end: its heading and buttons, its progress, and then its result or error.
+
+import { announce, follow, get, post, remove, UNFINISHED } from "./api.js";
+import { convergenceChart } from "./charts.js";
+import { button, card, el, failure, figures, fill } from "./dom.js";
+import { counted, dollars, moment, percent, seconds } from "./format.js";
+import { nameOf, statusPill } from "./list.js";
+import { problemsView } from "./problems.js";
+import { resultView } from "./result.js";
+
+const PHASES = {
+  read: "Reading", screen: "Screening", dual: "Pricing periods", search: "Searching",
+  price: "Pricing", audit: "Auditing", diagnose: "Diagnosing", done: "Done",
+};
+const FAILURES = {
+  infeasible: "No schedule meets the hard limits",
+  time_limit: "Time ran out before there was a secure schedule",
+  invalid_input: "The case cannot be used",
+};
+const POLL_MS = 1000;
+
+/** Show the clearing in `main`, and keep it current until `signal` aborts. */
+export async function showClearing(id, main, signal) {
+  const [heading, trouble, outcome] = [el("header.title"), el("div.answer"), el("div.answer")];
+  const progress = progressCard();
+  const report = (error) => signal.aborted || fill(trouble, failure(error));
+  try {
+    let clearing = await get(`v1/clearings/${id}`);
+    if (signal.aborted) return;
+    fill(main, heading, trouble, outcome, progress.node);
+    follow(id, signal, progress.receive).catch(report);
+    const draw = headingView(heading, report);
+    while (UNFINISHED.includes(clearing.status)) {
+      draw(clearing);
+      progress.update(clearing);
+      clearing = await nextState(clearing);
+      if (signal.aborted) return;
+    }
+    draw(clearing);
+    progress.update(clearing);
+    announce("changed");
+    await showOutcome(clearing, outcome, signal);
+  } catch (error) {
+    if (!signal.aborted) fill(main, problemsView("This clearing cannot be shown", error));
+  }
+}
+
+/** The clearing when it ends, or in a second. While the service is away it stays as it was. */
+async function nextState(clearing) {
+  try {
+    return await get(`v1/clearings/${clearing.id}`, { wait: POLL_MS / 1000 });
+  } catch (error) {
+    if (error.status >= 400 && error.status < 500) throw error;
+    await new Promise((resume) => setTimeout(resume, POLL_MS));
+    return clearing;
+  }
+}
+
+async function showOutcome({ id, status, error }, outcome, signal) {
+  if (status === "failed") return fill(outcome, problemsView(FAILURES[error.code] ?? "The clearing failed", error));
+  if (status === "cancelled") return fill(outcome, el("p.notice.cancelled", {}, "It was cancelled, so there is no result."));
+  fill(outcome, el("p.muted", { role: "status" }, "Loading the result…"));
+  const overview = await get(`v1/clearings/${id}/views/overview`);
+  if (!signal.aborted) fill(outcome, el("div.stack", {}, resultView(id, overview)));
+}
+
+function headingView(heading, report) {
+  let shown = "";
+  return (clearing) => {
+    const state = [clearing.status, clearing.finish_requested, clearing.attempts].join();
+    if (state === shown) return;
+    shown = state;
+    document.title = `${nameOf(clearing)} · gridclear`;
+    fill(heading,
+      el("h1", {}, nameOf(clearing)), statusPill(clearing), el("div.actions", {}, actions(clearing, report)),
+      el("p.small.muted", {}, facts(clearing).join(" · ")));
+  };
+}
+
+function facts({ id, options, created_at, started_at, finished_at, attempts }) {
+  const ran = started_at && finished_at && `ran ${seconds((new Date(finished_at) - new Date(started_at)) / 1000)}`;
+  const chosen = ["method", "solver", "pricing"].map((name) => `${name} ${options[name]}`);
+  return [moment(created_at), ran, attempts > 1 && counted(attempts, "attempt"), ...chosen, id].filter(Boolean);
+}
+
+function actions(clearing, report) {
+  const path = `v1/clearings/${clearing.id}`;
+  if (!UNFINISHED.includes(clearing.status)) {
+    const drop = () => remove(path).then(() => (location.hash = ""), report);
+    return button("Delete", () => confirm(`Delete ${nameOf(clearing)}, with its case and result?`) && drop(), "danger");
+  }
+  const finish = button(clearing.finish_requested ? "Finishing…" : "Finish now", () => post(`${path}/finish`).catch(report), "primary");
+  finish.title = "Stop searching, and price the best secure schedule so far";
+  finish.disabled = clearing.finish_requested;
+  return [finish, button("Cancel", () => post(`${path}/cancel`).catch(report), "danger")];
+}
+
+function progressCard() {
+  const numbers = el("div.answer");
+  const chart = convergenceChart();
+  const plot = el("div.answer", { hidden: "" }, chart.nodes);
+  const node = card("Convergence", { note: "the best secure schedule's cost, and the bound that none can beat" }, numbers, plot);
+  let reports = [];
+  let attempt = 0;
+  return {
+    node,
+    update(clearing) {
+      const running = UNFINISHED.includes(clearing.status);
+      fill(numbers, running && figures(liveFigures(clearing)));
+      node.hidden = !running && !reports.length;
+    },
+    receive(events) {
+      for (const { progress, attempt: current } of events) {
+        if (!progress || (progress.best_cost === null && progress.lower_bound === null)) continue;
+        if (current !== attempt) [reports, attempt] = [[], current]; // each attempt has a clock of its own
+        if (!reports.length || progress.elapsed_s > reports.at(-1).elapsed_s) reports.push(progress);
+      }
+      if (!reports.length) return;
+      node.hidden = plot.hidden = false;
+      chart.show(reports);
+    },
+  };
+}
+
+function liveFigures({ status, queue_position, progress }) {
+  if (status === "queued") return [["Now", "Queued", queue_position && `position ${queue_position}`]];
+  const { phase = "read", periods_done, periods, best_cost, lower_bound, gap, elapsed_s } = progress ?? {};
+  return [
+    ["Now", PHASES[phase] ?? phase, phase === "dual" ? `${periods_done} of ${periods}` : null],
+    ["Best cost", dollars(best_cost)],
+    ["Lower bound", dollars(lower_bound)],
+    ["Gap", percent(gap)],
+    ["As of", seconds(elapsed_s)],
+  ];
+}

@@ -1,10 +1,10 @@
 """The native case format, ``gridclear/1``.
 
 Every quantity is a rate (MW, MWh, $/MWh, $/h, MW/h, hours), whatever the step length. A *series* is
-one number for all periods or a list with one for each. Rules that span fields are in `rules`.
+one number for all periods or a list with one for each. `build` checks the rules that span fields.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -29,20 +29,23 @@ Limit = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(ge=0.001, le=1)]
 
+Item = TypeVar("Item")
+Many = Annotated[list[Item], Field(fail_fast=True)]  # one error for a list, not one for each of its values
+
 _IN_ORDER = Field(union_mode="left_to_right")
-MwSeries = Annotated[Mw | list[Mw], _IN_ORDER]
-AmountSeries = Annotated[Amount | list[Amount], _IN_ORDER]
-EnergySeries = Annotated[Energy | list[Energy], _IN_ORDER]
-PriceSeries = Annotated[Price | list[Price], _IN_ORDER]
-ChargeSeries = Annotated[Charge | list[Charge], _IN_ORDER]
-CostSeries = Annotated[Cost | list[Cost], _IN_ORDER]
-ShareSeries = Annotated[Share | list[Share], _IN_ORDER]
-EfficiencySeries = Annotated[Efficiency | list[Efficiency], _IN_ORDER]
-FlagSeries = Annotated[bool | list[bool], _IN_ORDER]
+MwSeries = Annotated[Mw | Many[Mw], _IN_ORDER]
+AmountSeries = Annotated[Amount | Many[Amount], _IN_ORDER]
+EnergySeries = Annotated[Energy | Many[Energy], _IN_ORDER]
+PriceSeries = Annotated[Price | Many[Price], _IN_ORDER]
+ChargeSeries = Annotated[Charge | Many[Charge], _IN_ORDER]
+CostSeries = Annotated[Cost | Many[Cost], _IN_ORDER]
+ShareSeries = Annotated[Share | Many[Share], _IN_ORDER]
+EfficiencySeries = Annotated[Efficiency | Many[Efficiency], _IN_ORDER]
+FlagSeries = Annotated[bool | Many[bool], _IN_ORDER]
 # In these, null stands for no limit, or for no penalty and so a hard limit, in all periods or in one.
-LimitSeries = Annotated[Limit | list[Limit | None] | None, _IN_ORDER]
-BoundSeries = Annotated[float | list[float | None] | None, _IN_ORDER]
-PenaltySeries = Annotated[Charge | list[Charge | None] | None, _IN_ORDER]
+LimitSeries = Annotated[Limit | Many[Limit | None] | None, _IN_ORDER]
+BoundSeries = Annotated[float | Many[float | None] | None, _IN_ORDER]
+PenaltySeries = Annotated[Charge | Many[Charge | None] | None, _IN_ORDER]
 
 BusId = Annotated[str, Field(description="The id of its bus.")]
 
@@ -71,7 +74,7 @@ class Line(Element):
 
 
 class Contingency(Element):
-    lines: list[str] = Field(description="The lines that are lost together.")
+    lines: Many[str] = Field(description="The lines that are lost together.")
 
 
 class Interface(Element):
@@ -264,3 +267,13 @@ TABLES: dict[str, type[Element]] = {
     "reserves": Reserve,
 }
 """The model of each table of a case, by its key."""
+
+PARTS: dict[str, type[Element]] = {
+    "cost_curve": CurvePoint,
+    "offer_blocks": Block,
+    "startup_costs": StartupCost,
+    "reserve_offers": ReserveOffer,
+    "blocks": Block,
+    "shortage_steps": ShortageStep,
+}
+"""The model of the objects that an element lists, by the field that holds them."""

@@ -1,0 +1,68 @@
+"""Arrays and input rules of thermal units."""
+
+import numpy as np
+
+from gridclear.case.arrays import FREE, Floats, Status, ThermalUnits
+from gridclear.case.columns import Table, unlimited
+from gridclear.case.conflicts import check_conflicts
+from gridclear.case.curves import build_curves
+
+_IDLE_MW = 1e-3
+
+
+def build_thermal(units: Table, buses: Table) -> ThermalUnits:
+    curve_mw, curve_cost = build_curves(units)
+    minimum, maximum = curve_mw[:, :, 0], curve_mw[:, :, -1]
+    delay, startup_cost = _startup_categories(units)
+    status, output = _initial_state(units)
+    startup_limit = units.limits("startup_limit_mw")
+    cause = "{} is below the minimum output, {}, so the unit could never start"
+    units.reject(startup_limit < minimum - 1e-9, "startup_limit_mw", cause, startup_limit, minimum)
+    startup_limit = np.maximum(startup_limit, minimum)
+    offline = units.series("offline_reserve_mw")
+    offline = np.minimum(np.where(np.isnan(offline), startup_limit, offline), maximum)
+    built = ThermalUnits(
+        ids=units.ids,
+        bus=units.references("bus", buses),
+        curve_mw=units.spread(curve_mw),
+        curve_cost_per_h=units.spread(curve_cost),
+        startup_delay_h=delay,
+        startup_cost=startup_cost,
+        shutdown_cost=units.numbers("shutdown_cost"),
+        ramp_up_mw_per_h=unlimited(units.numbers("ramp_up_mw_per_h", np.inf)),
+        ramp_down_mw_per_h=unlimited(units.numbers("ramp_down_mw_per_h", np.inf)),
+        startup_limit_mw=units.spread(startup_limit),
+        shutdown_limit_mw=unlimited(units.numbers("shutdown_limit_mw", np.inf)),
+        min_up_h=units.numbers("min_up_h"),
+        min_down_h=units.numbers("min_down_h"),
+        initial_status_h=status,
+        initial_output_mw=output,
+        forced=_forced(units),
+        offline_reserve_mw=units.spread(offline),
+    )
+    check_conflicts(units, built)
+    return built
+
+
+def _startup_categories(units: Table) -> tuple[Floats, Floats]:
+    categories = units.parts("startup_costs")
+    delay = categories.stack(categories.table.numbers("delay_h"), padding=np.inf, empty=0)
+    cost = categories.stack(categories.table.numbers("cost"), empty=0)
+    units.reject((np.diff(delay) <= 0).any(axis=1), "startup_costs", "delays must rise from category to category")
+    units.reject((np.diff(cost) < 0).any(axis=1), "startup_costs", "a colder start cannot cost less than a hotter one")
+    return delay, cost
+
+
+def _initial_state(units: Table) -> tuple[Floats, Floats]:
+    status, output = units.numbers("initial_status_h"), units.numbers("initial_output_mw")
+    units.reject(status == 0, "initial_status_h", "cannot be 0: it is the hours on if positive, or off if negative")
+    units.reject((status > 0) & np.isnan(output), "initial_output_mw", "is required of a unit that is on")
+    cause = "is {} MW, but by `initial_status_h` the unit is off"
+    units.reject((status < 0) & (output > _IDLE_MW), "initial_output_mw", cause, output)
+    return status, np.where(status < 0, 0, output)
+
+
+def _forced(units: Table) -> Status:
+    on, off = units.series("must_run") == 1, units.series("must_off") == 1
+    units.reject(on & off, "must_off", "forces off a unit that `must_run` forces on")
+    return units.spread(np.where(on, 1, np.where(off, 0, FREE)).astype(np.int8))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridclear.case.arrays import BlockKind, Case, Floats, ReserveOffers
 from gridclear.market.blocks import BLOCK_TABLES, table_elements
-from gridclear.market.costs import previous_status
+from gridclear.market.costs import penalty_cost, previous_status
 from gridclear.market.reference import energy_prices, island_of_bus, reference_weights
 from gridclear.market.settlement import settle
 from gridclear.market.violations import violation_summary, violation_warnings
@@ -88,7 +88,7 @@ def _without_noise(case: Case, schedule: Schedule) -> Schedule:
     def clean(mw: Floats) -> Floats:
         return np.where(np.abs(mw) < NOISE_MW, 0.0, mw)
 
-    return replace(
+    cleaned = replace(
         schedule,
         on=schedule.on.astype(bool),
         reserve_mw=clean(schedule.reserve_mw),
@@ -100,6 +100,7 @@ def _without_noise(case: Case, schedule: Schedule) -> Schedule:
         # A shortage step priced at 0 lets a solver claim more shortfall than there is.
         shortfall_mw=clean(np.minimum(schedule.shortfall_mw, np.maximum(missing, 0))),
     )
+    return replace(cleaned, cost=schedule.cost - (penalty_cost(case, schedule) - penalty_cost(case, cleaned)))
 
 
 def _proof(cost: float, bound: float | None, requested_gap: float) -> dict[str, Any]:

@@ -1,0 +1,12 @@
+"""Example cases: a bundled one, and a seeded generator for any size."""
+
+from importlib.resources import files
+
+from gridclear.examples.generator import generate
+
+__all__ = ["example_bytes", "generate"]
+
+
+def example_bytes() -> bytes:
+    """The bundled example as JSON: a day on 30 buses, congested under N-1, with wind, storage, bids and a reserve."""
+    return files(__name__).joinpath("example.json").read_bytes()

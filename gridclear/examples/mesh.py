@@ -30,8 +30,10 @@ def make_mesh(rng: np.random.Generator, buses: int) -> Mesh:
     row_end = (column == width - 1) | (bus == buses - 1)
     tied = (row > 0) & (row_end | (column == 0) | ((column + row) % 4 == 0) | (rng.random(buses) < 0.3))
     pairs = [(bus[column > 0] - 1, bus[column > 0]), (bus[tied] - width, bus[tied])]
-    if 1 < buses <= 2 or (buses > 2 and column[-1] == 0):  # the last bus would hang by one line
-        pairs.append((bus[-1:] - max(width - 1, 1), bus[-1:]))
+    if 1 < buses < 2 * width:  # the end of the first row would hang by one line
+        pairs.append((np.array([min(width, buses - 1) - 1]), bus[-1:]))
+    elif buses > 1 and column[-1] == 0:  # and so would the last bus
+        pairs.append((bus[-1:] - width + 1, bus[-1:]))
     source, target = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
     length = np.linalg.norm(place[source] - place[target], axis=1)
     return Mesh(place, source, target, np.round(0.05 * length * rng.uniform(0.7, 1.3, len(length)), 4))

@@ -23,12 +23,13 @@ def read_grid(reading: Reading, source: Entry, step_h: float) -> None:
         section = replace(section, defaults={"overload_penalty": 5000.0})
     entries = reading.section(source, name)
     document["lines"] = translate(reading, name, entries, section, step_h)
-    if name == "Branches":
-        _complete_branches(reading, entries, document["lines"])
-    else:
-        reading.words["lines.reactance_pu"] = "Susceptance (S)"
     interfaces = reading.section(source, "Interfaces")
     document["interfaces"] = translate(reading, "Interfaces", interfaces, keys.INTERFACES, step_h)
+    if name == "Branches":
+        _complete_branches(reading, entries, document["lines"])
+        _add_angle_limits(reading, entries, document["lines"])
+    else:
+        reading.words["lines.reactance_pu"] = "Susceptance (S)"
     _read_contingencies(reading, reading.section(source, "Contingencies"))
 
 
@@ -45,6 +46,44 @@ def _complete_branches(reading: Reading, entries: dict[str, Entry], lines: dict[
         reading.warnings.append(
             f"Phase shifts are applied, though the DC model of UnitCommitment.jl leaves them out: {some(shifters)}."
         )
+
+
+def _add_angle_limits(reading: Reading, entries: dict[str, Entry], lines: dict[str, Entry]) -> None:
+    """In a DC network, a limit on a branch's angle difference is a hard limit on its flow: an interface."""
+    base_mva, interfaces = reading.document.get("base_mva", 100), reading.document["interfaces"]
+    added, slack = [], []
+    for name, entry in entries.items():
+        angles = _angle(reading, name, entry, keys.ANGLE_MIN, -1), _angle(reading, name, entry, keys.ANGLE_MAX, 1)
+        reactance: Any = lines[name].get("reactance_pu")
+        shift = lines[name].get("phase_shift_deg", 0)
+        if angles == (-math.inf, math.inf) or not reactance or not all(map(is_number, (reactance, shift, base_mva))):
+            continue
+        low, high = sorted((angle - math.radians(shift)) * base_mva / reactance for angle in angles)
+        rating = lines[name].get("normal_limit_mw")
+        if angles[0] > angles[1]:
+            reading.refuse("Branches", name, keys.ANGLE_MIN[0], f"is above `{keys.ANGLE_MAX[0]}`")
+        elif all(is_number(mw) and mw <= min(-low, high) for mw in (rating if isinstance(rating, list) else [rating])):
+            slack.append(name)
+        elif f"{name}_angle" in interfaces:
+            reading.refuse("Interfaces", f"{name}_angle", "", f"this id is needed for the angle limit of {quote(name)}")
+        else:
+            bounds = {field: mw for field, mw in (("min_mw", low), ("max_mw", high)) if math.isfinite(mw)}
+            interfaces[f"{name}_angle"] = {"lines": {name: 1}, "overload_penalty": None} | bounds
+            added.append(f"{name}_angle")
+    if added:
+        reading.warnings.append(f"Angle limits are enforced as hard interfaces: {some(added)}.")
+    if slack:
+        reading.warnings.append(f"Angle limits that lie beyond the normal flow limit are passed over: {some(slack)}.")
+
+
+def _angle(reading: Reading, name: str, entry: Entry, spellings: tuple[str, str], side: int) -> float:
+    """One bound on an angle difference. Half a turn or more stands for none."""
+    for key in spellings:
+        if is_number(value := entry.get(key, math.inf)):
+            return float(value) if side * value < math.pi else side * math.inf
+        if entry.get(key) is not None:
+            reading.refuse("Branches", name, key, f"must be a finite number, not {quote(value)}")
+    return side * math.inf
 
 
 def _add_shunts(reading: Reading, shunts: dict[str, Entry]) -> None:

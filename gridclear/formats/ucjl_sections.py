@@ -165,10 +165,8 @@ LINES = Section(
 )
 
 RESISTANCE = "Resistance (p.u.)"
-ANGLE_LIMITS = (
-    *("Angle difference min (rad)", "Angle difference max (rad)"),
-    *("Minimum angle difference (rad)", "Maximum angle difference (rad)"),
-)
+ANGLE_MIN = ("Angle difference min (rad)", "Minimum angle difference (rad)")  # as documented, and as implemented
+ANGLE_MAX = ("Angle difference max (rad)", "Maximum angle difference (rad)")
 BRANCHES = Section(
     "lines",
     _ENDS
@@ -176,10 +174,9 @@ BRANCHES = Section(
     | {"Reactance (p.u.)": "reactance_pu", "Phase shift (rad)": "phase_shift_deg"}
     | {"Normal flow limit (MVA)": "normal_limit_mw", "Emergency flow limit (MVA)": "emergency_limit_mw"},
     required=("Reactance (p.u.)",),
-    other=(RESISTANCE, "Max number of parallel circuits", "Maximum parallel circuits"),
+    other=(RESISTANCE, *ANGLE_MIN, *ANGLE_MAX, "Max number of parallel circuits", "Maximum parallel circuits"),
     penalties=("overload_penalty",),
-    ac_only={"Shunt conductance (p.u.)": 0, "Shunt susceptance (p.u.)": 0, "Tap ratio (p.u.)": 1}
-    | dict.fromkeys(ANGLE_LIMITS),
+    ac_only={"Shunt conductance (p.u.)": 0, "Shunt susceptance (p.u.)": 0, "Tap ratio (p.u.)": 1},
     refused=_INVESTMENT,
 )
 

@@ -1,0 +1,160 @@
+"""Each kind of Egret element, added to a native case."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridclear.case.arrays import Floats
+from gridclear.formats.cost_curves import Curve
+from gridclear.formats.egret.items import REQUIRED, Item, Refusal, as_id, as_number, compact
+from gridclear.formats.egret.thermal import thermal_unit
+
+RESERVE = "reserve"
+SERVICES = [
+    f"{service}_requirement"
+    for service in (
+        *("regulation_up", "regulation_down", "flexible_ramp_up", "flexible_ramp_down"),
+        *("spinning_reserve", "non_spinning_reserve", "supplemental_reserve"),
+    )
+]
+
+
+@dataclass
+class Builder:
+    """Has a method for each kind of element, under Egret's name for the kind."""
+
+    case: dict[str, Any]
+    line_penalty: float | None  # of a branch that states none
+    lines_out: set[str]
+    load_mw: dict[str, Floats] = field(default_factory=dict)
+    curves: list[Curve] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def step_h(self) -> float:
+        return self.case["step_minutes"] / 60
+
+    def bus(self, name: str, item: Item) -> None:
+        self.load_mw[name] = np.zeros(item.periods)
+
+    def zone(self, name: str, item: Item) -> None:
+        item.refuse(SERVICES, "Egret's ancillary services")
+
+    area = zone
+
+    def load(self, name: str, item: Item) -> None:
+        mw, bus = item.series("p_load"), item.get("bus", REQUIRED)
+        if item.get("p_price") is not None:
+            bid = {"bus": item.id("bus"), "mw": compact(mw), "price": compact(item.series("p_price"))}
+            self._put("demand_bids", name, bid)
+        elif isinstance(bus, dict) and isinstance(bus.get("values"), dict):
+            for member, share in bus["values"].items():
+                self._add_load(member, np.multiply(mw, as_number("bus", share)))
+        else:
+            self._add_load(item.id("bus"), np.array(mw))
+
+    def shunt(self, name: str, item: Item) -> None:
+        if item.get("shunt_type", "fixed") == "fixed":
+            self._add_load(item.id("bus"), np.array(item.series("gs", 0.0)))
+
+    def branch(self, name: str, item: Item) -> None:
+        outage = item.flags("planned_outage")
+        if all(outage):
+            self.lines_out.add(name)
+            item.asked.update(item.attributes)
+            return
+        if any(outage):
+            raise Refusal("planned_outage", "a network that changes between periods is not modelled")
+        line = {"from_bus": item.id("from_bus"), "to_bus": item.id("to_bus"), "reactance_pu": item.number("reactance")}
+        if item.get("branch_type") == "transformer":
+            line["reactance_pu"] *= item.number("transformer_tap_ratio", 1.0)
+            line["phase_shift_deg"] = item.number("transformer_phase_shift", 0.0)
+        line["normal_limit_mw"] = item.number("rating_long_term", None)
+        line["emergency_limit_mw"] = item.number("rating_emergency", None)
+        line["overload_penalty"] = item.number("violation_penalty", self.line_penalty)
+        self._put("lines", name, line)
+
+    def dc_branch(self, name: str, item: Item) -> None:
+        item.refuse(("loss0", "loss_factor"), "losses of DC branches")
+        rating = item.number("rating_long_term")
+        limits = [0.0 if is_out else rating for is_out in item.flags("planned_outage")]
+        link = {"from_bus": item.id("from_bus"), "to_bus": item.id("to_bus"), "max_mw": compact(limits)}
+        self._put("hvdc_links", name, link)
+
+    def interface(self, name: str, item: Item) -> None:
+        lines, signs = item.list_of("lines"), item.list_of("line_orientation")
+        if len(lines) != len(signs):
+            raise Refusal("line_orientation", f"has {len(signs)} values for {len(lines)} lines")
+        weights = {as_id("lines", line): as_number("line_orientation", s) for line, s in zip(lines, signs, strict=True)}
+        interface = {
+            "lines": {line: weight for line, weight in weights.items() if line not in self.lines_out},
+            "min_mw": item.number("minimum_limit", None),
+            "max_mw": item.number("maximum_limit", None),
+            "overload_penalty": item.number("violation_penalty", None),
+        }
+        self._put("interfaces", name, interface)
+
+    def contingency(self, name: str, item: Item) -> None:
+        lost = item.get("branch_contingency", REQUIRED)
+        lines = [as_id("branch_contingency", line) for line in (lost if isinstance(lost, list) else [lost])]
+        if lines := [line for line in lines if line not in self.lines_out]:
+            self._put("contingencies", name, {"lines": lines})
+
+    def generator(self, name: str, item: Item) -> None:
+        kind = item.get("generator_type", REQUIRED)
+        if kind == "thermal":
+            unit, curve = thermal_unit(item, self.step_h)
+            self.curves.append(curve)
+            self._put(
+                "thermal_units", name, unit | ({"reserve_offers": {RESERVE: {}}} if "reserves" in self.case else {})
+            )
+        elif kind in ("renewable", "virtual"):
+            self._profiled(name, item)
+        else:
+            raise Refusal("generator_type", f"is {str(kind)[:40]!r}, not thermal, renewable or virtual")
+
+    def storage(self, name: str, item: Item) -> None:
+        capacity, initial = item.number("energy_capacity"), item.number("initial_state_of_charge", 0.5)
+        store = {
+            "bus": item.id("bus"),
+            "max_level_mwh": capacity,
+            "min_level_mwh": capacity * item.number("minimum_state_of_charge", 0.0),
+            "initial_level_mwh": capacity * initial,
+            "final_min_level_mwh": capacity * item.number("end_state_of_charge", initial),
+            "charge_efficiency": item.number("charge_efficiency", 1.0),
+            # Egret documents the first spelling and reads the second.
+            "discharge_efficiency": item.number("discharge_efficiency", item.number("discharge_efficienty", 1.0)),
+            "loss_per_h": 1 - item.number("retention_rate_60min", 1.0),
+            "simultaneous": False,
+        }
+        for way, side in (("charge", "input"), ("discharge", "output")):
+            low, high = item.number(f"min_{way}_rate", 0.0), item.number(f"max_{way}_rate", 0.0)
+            store |= {f"min_{way}_mw": low, f"max_{way}_mw": high, f"{way}_cost": item.number(f"{way}_cost", 0.0)}
+            for ramp in (f"ramp_up_{side}_60min", f"ramp_down_{side}_60min"):
+                if item.get(ramp) is not None and item.number(ramp) * self.step_h < high - low:
+                    raise Refusal(ramp, "can bind, and ramp limits of storage are not modelled")
+        if store["loss_per_h"]:
+            self.warnings.append(f"Storage {name} loses energy in period 0 too, where Egret lets it lose none.")
+        self._put("storage_units", name, store)
+
+    def _profiled(self, name: str, item: Item) -> None:
+        low, high = item.series("p_min", 0.0), item.series("p_max")
+        if min(high) < 0:
+            raise Refusal("p_max", "is negative; state what must be withdrawn as a load")
+        offer = {"bus": item.id("bus"), "price": compact(item.series("p_cost", 0.0))}
+        minimum = compact([max(mw, 0.0) for mw in low])
+        self._put("profiled_units", name, offer | {"min_mw": minimum, "max_mw": compact(high)})
+        if min(low) < 0:
+            self._put("demand_bids", f"{name}_load", offer | {"mw": compact([max(0.0, -mw) for mw in low])})
+            self.warnings.append(f"Output of {name} below 0 MW became the demand bid {name}_load.")
+
+    def _add_load(self, bus: str, mw: Floats) -> None:
+        if bus not in self.load_mw:
+            raise Refusal("bus", f"{bus!r} is not a bus in service")
+        self.load_mw[bus] += mw
+
+    def _put(self, table: str, name: str, element: dict[str, Any]) -> None:
+        if name in self.case.setdefault(table, {}):
+            raise Refusal("", f"would be a second {table}.{name}; rename it")
+        self.case[table][name] = element

@@ -1,0 +1,107 @@
+"""MATPOWER case files, version 2, with an optional load profile, unit table and N-1 list."""
+
+import re
+from typing import Any
+
+from gridclear.case.findings import some
+from gridclear.case.schema import FORMAT
+from gridclear.errors import InputError, Problem
+from gridclear.formats.decoding import ReadLimits, decode_text, gunzip
+from gridclear.formats.matpower.data import Grid, Row, read_grid
+from gridclear.formats.matpower.load_profile import read_load_profile
+from gridclear.formats.matpower.network import add_n_1, add_network
+from gridclear.formats.matpower.unit_table import read_unit_table
+from gridclear.formats.matpower.units import Fleet
+from gridclear.formats.tables.clock import Clock
+from gridclear.formats.tables.sheets import Opener
+
+__all__ = ["detect", "read"]
+
+_ISOLATED = 4
+_MAT_FILE = re.compile(rb"MATLAB \d\.\d MAT-file")
+_CASE_LINE = re.compile(rb"(?:^[\xef\xbb\xbf\xfe\xff]{0,3}|[\r\n])[ \t]*(?:function\b[^\r\n=]{0,200}=|mpc\.\w+ *=)")
+
+
+def detect(data: bytes) -> bool:
+    """Whether this is a MATLAB function or script, in any encoding. No line of JSON can begin like one."""
+    return bool(_MAT_FILE.match(data) or _CASE_LINE.search(data[:400_000].replace(b"\0", b"")))
+
+
+def read(
+    data: bytes,
+    *,
+    load_profile: bytes | None = None,
+    unit_data: bytes | None = None,
+    n_1: bool = False,
+    emergency_rating: str = "C",
+    time_zone: str | None = None,
+    limits: ReadLimits | None = None,
+) -> tuple[dict[str, Any], list[str]]:
+    """The native document of a case file, and warnings that say what was assumed.
+
+    Alone, the file is one period of MATPOWER's DC optimal power flow. `load_profile` and `unit_data`
+    are CSV or .xlsx tables; with either, the clearing commits the units. `emergency_rating` is the
+    letter of the rating that holds after a contingency, and `time_zone` that of the profile's times.
+    """
+    if emergency_rating not in ("A", "B", "C"):
+        raise InputError([Problem("options", "emergency_rating", "must be A, B or C")])
+    opener = Opener(limits or ReadLimits())
+    grid = read_grid(_text(gunzip(data, opener.limits)))
+    warnings = list(grid.warnings)
+    buses = _buses_in_service(grid, warnings)
+    case: dict[str, Any] = {"format": FORMAT, "name": grid.name, "periods": 1, "base_mva": grid.base_mva}
+    loads = {}
+    if load_profile is not None:
+        clock = Clock.of({"time_zone": time_zone})
+        profile = read_load_profile(opener.only_sheet(load_profile, "load profile"), buses, clock, opener.limits)
+        case |= {"periods": profile.periods, **clock.settings()}
+        loads = profile.load_mw
+        warnings += profile.warnings
+    table = {} if unit_data is None else read_unit_table(opener.only_sheet(unit_data, "unit table"), grid)
+
+    problems: list[Problem] = []
+    all_on = load_profile is None and unit_data is None
+    case["buses"] = {name: {"load_mw": row["GS"] + (0 if name in loads else row["PD"])} for name, row in buses.items()}
+    add_network(case, grid, emergency_rating, problems, warnings)
+    warnings += Fleet(case, all_on, problems).add_all(grid, table)
+    if problems:
+        raise InputError(problems)
+    for name, load in loads.items():
+        case["buses"][name]["load_mw"] = (load + case["buses"][name]["load_mw"]).tolist()
+    if n_1:
+        add_n_1(case, emergency_rating, warnings)
+    if all_on and not n_1:
+        _harden_limits(case)
+    return {key: value for key, value in case.items() if value != {}}, [_mode(all_on, n_1), *opener.warnings, *warnings]
+
+
+def _text(data: bytes) -> str:
+    if _MAT_FILE.match(data):
+        raise InputError([Problem("", "", "this is a binary .mat file; write it as a .m file with savecase")])
+    if b"\0" in data or data.startswith(b"\xef\xbb\xbf"):
+        return decode_text(data)[0]
+    return data.decode(errors="replace")  # all that is read is ASCII, so the code page of comments does not matter
+
+
+def _buses_in_service(grid: Grid, warnings: list[str]) -> dict[str, Row]:
+    if isolated := {name: row["PD"] for name, row in grid.buses.items() if row["BUS_TYPE"] == _ISOLATED}:
+        load = sum(isolated.values())
+        warnings.append(
+            f"Left out {len(isolated)} isolated bus(es), with {load:g} MW of load ({some(list(isolated))})."
+        )
+    buses = {name: row for name, row in grid.buses.items() if name not in isolated}
+    if shunts := [row["GS"] for row in buses.values() if row["GS"]]:
+        warnings.append(f"Shunt conductance at {len(shunts)} bus(es) adds {sum(shunts):g} MW of load, at 1 p.u.")
+    return buses
+
+
+def _harden_limits(case: dict[str, Any]) -> None:
+    case["balance_penalty"] = None
+    for element in (*case["lines"].values(), *case["interfaces"].values()):
+        element["overload_penalty"] = None
+
+
+def _mode(all_on: bool, n_1: bool) -> str:
+    units = "is one hour with every generator in service on" if all_on else "commits the generators in service"
+    limits = "Limits are hard" if all_on and not n_1 else "Shed load and overloads are allowed at the default penalties"
+    return f"The MATPOWER case {units}. {limits}, and MVA ratings count as MW."

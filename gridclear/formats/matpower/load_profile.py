@@ -1,0 +1,88 @@
+"""The table that spreads a MATPOWER case's load over periods."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.case.arrays import Floats
+from gridclear.errors import InputError, Problem, TooLargeError
+from gridclear.formats.decoding import ReadLimits
+from gridclear.formats.matpower.data import Row
+from gridclear.formats.tables.cells import CellError, as_name, as_text
+from gridclear.formats.tables.clock import CLOCK_NAMES, Clock
+from gridclear.formats.tables.frame import Frame, find_header, nearest
+from gridclear.formats.tables.layout import Column
+from gridclear.formats.tables.records import read_series
+from gridclear.formats.tables.sheets import Sheet, is_note
+
+_SYSTEM = ("factor", "load_mw")
+_MAX_FACTOR = 10
+
+
+@dataclass(frozen=True)
+class LoadProfile:
+    periods: int
+    load_mw: dict[str, Floats]  # by bus, in place of PD
+    warnings: list[str]
+
+
+def read_load_profile(sheet: Sheet, buses: dict[str, Row], clock: Clock, limits: ReadLimits) -> LoadProfile:
+    """Each bus's load in each period. The clock takes its start and step from the table's times."""
+    frame = find_header(sheet, (*CLOCK_NAMES, *_SYSTEM))
+    if len(frame.rows) * len(buses) > limits.max_element_periods:
+        cause = f"{len(frame.rows):,} periods of {len(buses):,} buses pass the limit of {limits.max_element_periods:,}"
+        raise TooLargeError([Problem(sheet.source, "", cause)])
+    indices = [index for index in clock.read_columns(frame) if not is_note(as_text(frame.header[index]))]
+    if not indices or not frame.rows:
+        cause = "needs a row for each period, and a column named factor or load_mw, or one for each area or bus"
+        raise InputError([Problem(sheet.source, "", cause)])
+    loads = _loads(frame, indices, buses)
+    names = [as_name(frame.header[index]) for index in indices]
+    method = {
+        "factor": "each bus's PD times the factor",
+        "load_mw": "load_mw shared among the buses in proportion to PD",
+    }.get(names[0], "a bus's column in MW, and an area's shared among its buses in proportion to PD")
+    step = f"{clock.step_minutes:g} minutes" if clock.step_minutes else "60 minutes, since it gives no step"
+    warnings = [f"The load profile has {len(frame.rows)} periods of {step}. Load is {method}. Shunt load is constant."]
+    if constant := sum(1 for name, bus in buses.items() if bus["PD"] and name not in loads):
+        warnings.append(f"{constant} bus(es) with load are not in the load profile, and keep their PD throughout.")
+    return LoadProfile(len(frame.rows), loads, warnings)
+
+
+def _loads(frame: Frame, indices: list[int], buses: dict[str, Row]) -> dict[str, Floats]:
+    loads: dict[str, Floats] = {}
+    problems = []
+    numbers = frame.numbers(indices)
+    for index in indices:
+        name = as_name(frame.header[index])
+        try:
+            shares = _shares(name, buses)
+            values = np.array(read_series(frame, index, Column(name, float), numbers))
+            if name == "factor" and not 0 <= values.min() <= values.max() <= _MAX_FACTOR:
+                raise CellError(f"must be from 0 to {_MAX_FACTOR}; write 85 % as 0.85, and name MW load_mw")
+            if repeated := [bus for bus in shares if bus in loads]:
+                raise CellError(f"an earlier column already gives the load of bus {repeated[0]}")
+            loads |= {bus: share * values for bus, share in shares.items()}
+        except CellError as error:
+            problems.append(Problem(frame.source, as_text(frame.header[index]), str(error)))
+    if problems:
+        raise InputError(problems)
+    return loads
+
+
+def _shares(name: str, buses: dict[str, Row]) -> dict[str, float]:
+    """The MW at each bus for a value of 1 in the column of this name."""
+    if name == "factor":
+        return {bus: row["PD"] for bus, row in buses.items() if row["PD"]}
+    if bus_number := re.fullmatch(r"(?:bus_?)?0*(\d+)(?:_mw)?", name):
+        if bus_number[1] not in buses:
+            raise CellError(f"the case has no bus {bus_number[1]} in service")
+        return {bus_number[1]: 1.0}
+    area = re.fullmatch(r"area_?(\d+)(?:_mw)?", name)
+    if not area and name != "load_mw":
+        raise CellError(f"unknown column{nearest(name, [*_SYSTEM, 'area_1', 'bus_1'])}")
+    loads = {bus: row["PD"] for bus, row in buses.items() if not area or row["BUS_AREA"] == int(area[1])}
+    if (total := sum(loads.values())) <= 0:
+        raise CellError("its buses have no PD to share this load by")
+    return {bus: load / total for bus, load in loads.items() if load}

@@ -1,0 +1,78 @@
+"""The table that gives a MATPOWER case's generators their commitment data and offers."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gridclear.errors import InputError, Problem
+from gridclear.formats.matpower.data import Grid
+from gridclear.formats.tables.cells import as_name
+from gridclear.formats.tables.frame import find_header
+from gridclear.formats.tables.layout import KINDS, Column
+from gridclear.formats.tables.records import read_records
+from gridclear.formats.tables.sheets import Sheet
+
+MAX_BLOCKS = 20
+_ID_NAMES = ("id", "unit", "gen", "generator")
+_COLUMNS = [
+    *(replace(column, may_vary=False) for column in KINDS["thermal_units"].columns),
+    *(Column(name, float) for name in ("max_mw", "price", "startup_cost")),
+    *(Column(f"{name}_{block}", float) for block in range(1, MAX_BLOCKS + 1) for name in ("mw", "price")),
+]
+
+
+@dataclass(frozen=True)
+class UnitData:
+    fields: dict[str, Any] = field(default_factory=dict)  # native fields of a thermal unit
+    min_mw: float | None = None
+    max_mw: float | None = None
+    prices: tuple[float, ...] = ()
+    widths: tuple[float, ...] = ()  # none, if one price holds for all output
+
+    def output_range(self, low: float, high: float) -> tuple[float, float]:
+        """The unit's limits, given the case file's."""
+        high = sum(self.widths) if self.widths else high
+        return low if self.min_mw is None else self.min_mw, high if self.max_mw is None else self.max_mw
+
+    def blocks(self, max_mw: float) -> list[dict[str, float]]:
+        return [{"mw": mw, "price": price} for mw, price in zip(self.widths or (max_mw,), self.prices, strict=True)]
+
+
+def read_unit_table(sheet: Sheet, grid: Grid) -> dict[str, UnitData]:
+    """The data of each generator that the table lists, as ``g3`` or as its row number, 3."""
+    frame = find_header(sheet, _ID_NAMES)
+    frame = replace(frame, header=["id" if as_name(cell) in _ID_NAMES else cell for cell in frame.header])
+    problems: list[Problem] = []
+    table: dict[str, UnitData] = {}
+    for written, record, place in read_records(frame, "thermal_units", _COLUMNS, problems):
+        name = f"g{written.casefold().removeprefix('g').lstrip('0')}"
+        if name not in grid.generators:
+            faults = [("id", f"names no generator; they are g1 to g{len(grid.generators)}, by row of mpc.gen")]
+        elif name in table:
+            faults = [("id", "is repeated")]
+        else:
+            table[name], faults = _unit_data(record, grid.generators[name])
+        problems += [Problem(f"thermal_units.{written}", column, f"{cause} ({place})") for column, cause in faults]
+    if problems:
+        raise InputError(problems)
+    return table
+
+
+def _unit_data(record: dict[str, Any], generator: dict[str, Any]) -> tuple[UnitData, list[tuple[str, str]]]:
+    pairs = {n: (record.pop(f"mw_{n}", None), record.pop(f"price_{n}", None)) for n in range(1, MAX_BLOCKS + 1)}
+    faults = [(f"mw_{n}, price_{n}", "a block needs both") for n, pair in pairs.items() if pair.count(None) == 1]
+    blocks = [pair for pair in pairs.values() if None not in pair]
+    low, high, price, bus = (record.pop(name, None) for name in ("min_mw", "max_mw", "price", "bus"))
+    if blocks and price is not None:
+        faults.append(("price", "give one price or numbered blocks, not both"))
+    if blocks and high is not None and abs(high - (total := sum(mw for mw, _ in blocks))) > 1e-6:
+        faults.append(("max_mw", f"is {high:g}, but the widths of the blocks add up to {total:g}"))
+    if bus not in (None, generator["GEN_BUS"]):
+        faults.append(("bus", f"is {bus}, but the case file has this generator at bus {generator['GEN_BUS']}"))
+    prices = tuple(price for _, price in blocks) if price is None else (price,)
+    if "no_load_cost_per_h" in record and not prices:
+        faults.append(("no_load_cost_per_h", "needs a price or blocks beside it; mpc.gencost holds its own"))
+    if prices and (generator["PMIN"] if low is None else low) < 0:
+        faults.append(("min_mw", "is below 0 MW, where an offer begins; give a min_mw of 0 or more"))
+    if "startup_cost" in record:
+        record["startup_costs"] = [{"cost": record.pop("startup_cost")}]
+    return UnitData(record, low, high, prices, tuple(mw for mw, _ in blocks)), faults

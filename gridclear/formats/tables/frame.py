@@ -1,0 +1,81 @@
+"""A sheet cut into its header and its rows, with messages that say where a fault is."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from gridclear.errors import InputError, Problem
+from gridclear.formats.tables.cells import Cell, Numbers, as_name, as_text, is_blank
+from gridclear.formats.tables.sheets import Row, Sheet, is_note
+
+
+@dataclass(frozen=True)
+class Frame:
+    source: str
+    separator: str
+    header: list[Cell]
+    rows: list[Row]  # each as wide as the header
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {row}"
+
+    def column(self, index: int) -> list[Cell]:
+        return [cells[index] for _, cells in self.rows]
+
+    def numbers(self, columns: Collection[int]) -> Numbers:
+        """The reader of the numbers in these columns."""
+        return Numbers(lambda: (cells[index] for _, cells in self.rows for index in columns), self.separator)
+
+    def fields(self, known: Collection[str], problems: list[Problem]) -> dict[str, int]:
+        """The column of each known field. Any other column, but a note, is a problem."""
+        columns: dict[str, int] = {}
+        for index, cell in self.titles():
+            name = as_name(cell)
+            if name in columns:
+                problems.append(Problem(self.source, name, "two columns have this name"))
+            elif name in known:
+                columns[name] = index
+            elif not is_note(as_text(cell)):
+                problems.append(Problem(self.source, as_text(cell), f"unknown column{nearest(name, known)}"))
+        return columns
+
+    def titles(self) -> Iterator[tuple[int, Cell]]:
+        return ((index, cell) for index, cell in enumerate(self.header) if not is_blank(cell))
+
+
+def find_header(sheet: Sheet, anchors: Collection[str]) -> Frame:
+    """Cut a sheet at the first row that has one of the `anchors` in a cell. What is above it is a title."""
+    for position, (_, header) in enumerate(sheet.rows[:50]):
+        if any(as_name(cell) in anchors for cell in header):
+            rows = [
+                (number, cells + [None] * (len(header) - len(cells))) for number, cells in sheet.rows[position + 1 :]
+            ]
+            frame = Frame(sheet.source, sheet.separator, header, rows)
+            _check_untitled(frame)
+            return frame
+    first = ", ".join(as_text(cell) for cell in sheet.rows[0][1][:8])[:120] if sheet.rows else ""
+    cause = f"found no header row with a column named {' or '.join(list(anchors)[:3])}; the first row is {first!r}"
+    raise InputError([Problem(sheet.source, "", cause)])
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest right one, or some of them."""
+    names = list(known)
+    close = [other for other in names if other.startswith(f"{name}_")] or get_close_matches(name, names[:5000], n=1)
+    if close:
+        return f"; did you mean {close[0]!r}?"
+    return f"; expected one of {', '.join(names)}" if 0 < len(names) <= 25 else ""
+
+
+def _check_untitled(frame: Frame) -> None:
+    """Refuse values under no header, but for the row counter that pandas and R put first."""
+    untitled = [index for index, cell in enumerate(frame.header) if is_blank(cell)]
+    counter = [as_text(cell) for cell in frame.column(0)]
+    if any(counter == [str(row + start) for row in range(len(counter))] for start in (0, 1)):
+        untitled = [index for index in untitled if index]
+    for number, cells in frame.rows:
+        for index in (*untitled, *range(len(frame.header), len(cells))):
+            if not is_blank(cells[index]):
+                cause = f"{as_text(cells[index])[:40]!r} stands in column {index + 1}, which has no header"
+                hint = "; a decimal comma needs quotes or semicolons" if frame.separator == "," else ""
+                raise InputError([Problem(frame.source, f"row {number}", cause + hint)])

@@ -1,0 +1,186 @@
+"""One clearing, from a case to an audited result."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from gridclear import audit
+from gridclear.case.arrays import Case
+from gridclear.clock import Clock, OutOfTime
+from gridclear.errors import AuditError, InfeasibleError, NoScheduleError, SolverError
+from gridclear.hooks import Batch, Hooks, Progress
+from gridclear.market.reference import check_reference
+from gridclear.market.report import build_result
+from gridclear.model.context import Context
+from gridclear.model.prices import prices_of
+from gridclear.options import Options, parse_options
+from gridclear.reduction import dual_lp, kernels
+from gridclear.reduction.ascent import ascend, first_schedule
+from gridclear.reduction.certified import solve_certified
+from gridclear.reduction.full import solve_full
+from gridclear.reduction.lagrangian import Lagrangian
+from gridclear.reduction.pdr import solve_pdr
+from gridclear.reduction.search import Search
+from gridclear.result import Result
+
+ASCENT_SWEEPS = 30
+
+
+@cache
+def warm_up() -> ThreadpoolController:
+    """Load the compiled kernels, compiling them if this installation never has. Safe before a fork."""
+    kernels.load()
+    audit.warm_up()
+    return ThreadpoolController()
+
+
+def clear(
+    case: Case, progress: Callable[[Progress], None] | None = None, *, hooks: Hooks | None = None, **options: Any
+) -> Result:
+    """Find a secure schedule and its prices. `options` are those of `gridclear.options.Options`.
+
+    Raises `InputError`, `InfeasibleError` or `NoScheduleError`, and another `GridclearError` rather than
+    return a result that fails its audit.
+    """
+    chosen, hooks = parse_options(options), hooks or Hooks()
+    check_reference(case, chosen.reference_bus)
+    with warm_up().limit(limits=1):
+        whole, timings = Clock(chosen.time_limit), {}
+        if progress is not None:
+            progress(Progress("screen", 0.0, 0, case.periods, None, None, None))
+        with _timed(timings, "screen"):
+            search = _prepare(case, chosen, whole, hooks, progress)
+        try:
+            dual_bound = _search(search, timings)
+        except InfeasibleError as error:
+            search.publish("diagnose")
+            raise _diagnosed(search.context, chosen, error, Clock(whole.left_s, hooks.should_finish)) from None
+        with _timed(timings, "price"):
+            result = _price(search, dual_bound, whole)
+        with _timed(timings, "audit"):
+            search.publish("audit")
+            if faults := audit.audit(case, result):
+                raise AuditError(faults)
+    result["timings"] = timings | {"first_schedule": search.first_schedule_s, "total": whole.elapsed_s}
+    return result
+
+
+def solve_batch(case: Case, batch: Batch) -> bytes:
+    """The d-UC-LPs of some periods, for `Hooks.solve_batches` of a clearing elsewhere."""
+    with warm_up().limit(limits=1):
+        return dual_lp.solve_batch(_context_of(case), batch, Clock())
+
+
+@lru_cache(maxsize=1)
+def _context_of(case: Case) -> Context:
+    return Context(case)
+
+
+@contextmanager
+def _timed(timings: dict[str, float], phase: str) -> Iterator[None]:
+    started = time.monotonic()
+    try:
+        yield
+    finally:
+        timings[phase] = time.monotonic() - started
+
+
+def _no_schedule(options: Options, hooks: Hooks) -> NoScheduleError:
+    when = "by the time it was told to finish" if hooks.should_finish() else f"within {options.time_limit:g} s"
+    return NoScheduleError(f"no secure schedule was found {when}")
+
+
+def _prepare(
+    case: Case, options: Options, whole: Clock, hooks: Hooks, progress: Callable[[Progress], None] | None
+) -> Search:
+    clock = Clock(whole.left_s, hooks.should_finish)
+    try:
+        context = Context(case, clock)
+    except OutOfTime:
+        raise _no_schedule(options, hooks) from None
+    # The audit's power flows take about as long as the screening did, and the report grows with the case.
+    cells = (len(case.buses.ids) + len(case.lines.ids) + 3 * len(case.thermal.ids)) * case.periods
+    kept_s = clock.elapsed_s + 1e-6 * cells + (0.25 * options.time_limit if options.pricing == "elmp" else 0)
+    clock.deadline -= min(kept_s, 0.4 * options.time_limit)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return Search(context, options.model_copy(update={"threads": options.threads or cores}), clock, hooks, progress)
+
+
+def _solve_periods(search: Search) -> dual_lp.DualSolution:
+    def solve(batch: Batch) -> bytes:
+        answer = dual_lp.solve_batch(search.context, batch, search.clock)
+        search.periods_done += batch[1] - batch[0]
+        search.publish()
+        return answer
+
+    periods = search.context.case.periods
+    dual = dual_lp.gather(search.context, search.hooks.solve_batches(dual_lp.batches_of(periods), solve))
+    search.periods_done = periods
+    search.raise_bound(float(dual.value.sum()))
+    return dual
+
+
+def _search(search: Search, timings: dict[str, float]) -> float | None:
+    """Run the method until it ends or time does. Returns the sum of the d-UC-LPs, if they were solved."""
+    dual = None
+    try:
+        with _timed(timings, "dual"):
+            search.publish("dual")
+            search.resume()
+            dual = _solve_periods(search)
+        with _timed(timings, "search"):
+            search.publish("search")
+            lagrangian = Lagrangian(search.context)
+            start = ascend(search, lagrangian, dual.duals, ASCENT_SWEEPS)
+            if search.options.method == "auto":
+                solve_certified(search, lagrangian, start)
+            else:
+                first_schedule(search, start)
+                solve_pdr(search, dual) if search.options.method == "pdr" else solve_full(search)
+    except OutOfTime:
+        pass
+    except SolverError as error:
+        if search.best is None:
+            raise
+        search.warnings.append(f"the search ended early: {error}")
+    if search.best is None:
+        raise _no_schedule(search.options, search.hooks)
+    return None if dual is None else float(dual.value.sum())
+
+
+def _diagnosed(context: Context, options: Options, error: InfeasibleError, clock: Clock) -> InfeasibleError:
+    return error
+
+
+def _price(search: Search, dual_bound: float | None, whole: Clock) -> Result:
+    search.publish("price")
+    context, best = search.context, search.best
+    assert best is not None
+    prices = prices_of(context, best.duals, best.injection_mw)
+    reduction = {
+        "binaries": int(context.fleet.forced.size),
+        "fixed": search.fixed,
+        "attempts": search.attempts,
+        "dual_bound": dual_bound,
+        "flow_limits": context.screen.limits_total,
+        "flow_limits_eliminated": context.screen.limits_eliminated,
+        "flow_limits_enforced": len(context.limits),
+    }
+    bound = search.bound if math.isfinite(search.bound) else None
+    warnings = search.warnings + context.screen.outages.warnings
+    return build_result(
+        context.case,
+        best.schedule,
+        prices,
+        search.options,
+        lower_bound=bound,
+        reduction=reduction,
+        timings={},
+        warnings=warnings,
+    )

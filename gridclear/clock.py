@@ -1,0 +1,35 @@
+"""The deadline of a clearing."""
+
+import math
+import time
+from collections.abc import Callable
+
+
+class OutOfTime(Exception):
+    """Unwinds a search whose deadline has passed, or that was told to finish."""
+
+
+class Clock:
+    def __init__(self, seconds: float = math.inf, should_finish: Callable[[], bool] = lambda: False) -> None:
+        self.started = time.monotonic()
+        self.deadline = self.started + seconds
+        self.should_finish = should_finish
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def within(self, seconds: float) -> "Clock":
+        """A clock that runs out after `seconds`, or with this one."""
+        return Clock(min(seconds, self.left_s), self.should_finish)
+
+    def expired(self) -> bool:
+        return self.left_s <= 0 or self.should_finish()
+
+    def check(self) -> None:
+        if self.expired():
+            raise OutOfTime

@@ -1,0 +1,27 @@
+"""What all the models of one clearing share."""
+
+import numpy as np
+
+from gridclear.case.arrays import Case
+from gridclear.clock import Clock
+from gridclear.model.fleet import fleet_of
+from gridclear.network.limits import Limits
+from gridclear.network.screening import Screen
+
+
+class Context:
+    """A case, prepared once, and what has been learnt about it: the flow limits and the slacks that matter."""
+
+    def __init__(self, case: Case, clock: Clock | None = None) -> None:
+        self.case = case
+        self.fleet = fleet_of(case)
+        self.screen = Screen(case, clock or Clock())
+        self.grid = self.screen.grid
+        self.limits = Limits(self.screen)
+        self.useful_limits = np.zeros(0, np.int64)
+        # [shed or spill, bus, T]. With one bus there is nothing to learn.
+        self.useful_slacks = np.full((2, *case.buses.load_mw.shape), self.grid.buses == 1)
+        self.counts_toward = case.reserves.counts_toward
+
+    def remember(self, limits: np.ndarray) -> None:
+        self.useful_limits = np.union1d(self.useful_limits, limits)

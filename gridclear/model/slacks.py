@@ -1,0 +1,130 @@
+"""Shed load and spill, as columns that are added only at the buses where they are wanted.
+
+A national grid has half a million of them, each in every flow limit of its period. A linear program
+takes them in when its prices pass the penalty. A MIP has no prices, so the missing ones stand in it as
+a *pool* for each island and period that relieves every limit as well as its best bus would. That is a
+relaxation, so bounds and proofs of infeasibility hold; a pool that is used gives way to real columns.
+"""
+
+import numpy as np
+
+from gridclear.case.arrays import BlockKind, Bools, Floats, Ints
+from gridclear.model.algebra import Variables
+from gridclear.model.system import System
+
+SHED, SPILL = 0, 1
+SIGN = 1.0, -1.0
+FIRST_BATCH = 6
+
+
+class Slacks:
+    def __init__(self, system: System, export: Variables | None = None) -> None:
+        """`export` [storage unit, period] is what may be spilled of each storage unit's output."""
+        self.system, self.program, self._export = system, system.program, export
+        case, span = system.context.case, system.span
+        self.penalty = case.balance_penalty[span] * case.step_h
+        load = case.buses.load_mw[:, span]
+        most = np.maximum(-load, 0)
+        profiled = case.blocks.kind == BlockKind.PROFILED
+        np.add.at(most, case.thermal.bus, case.thermal.max_mw[:, span])
+        np.add.at(most, case.blocks.source[profiled], case.blocks.max_mw[profiled, span])
+        np.add.at(most, case.storage.bus, case.storage.max_discharge_mw[:, span])
+        self._room = np.array([np.maximum(load, 0), most]) * np.isfinite(self.penalty)  # 0 once a column exists
+        self._columns, self._cells = np.zeros((2, 0), np.int64)
+        self._pools: list[tuple[int, int, int, int]] = []  # column, kind, island, period
+        self._batch = np.full((2, system.periods), FIRST_BATCH)
+
+    def add(self, chosen: Bools) -> int:
+        """Add the [kind, bus, period] columns that are chosen and new. Spill ≤ what its bus produces."""
+        system, program = self.system, self.program
+        cells = np.flatnonzero(chosen & (self._room > 0))
+        if not len(cells):
+            return 0
+        kind, bus, t = np.unravel_index(cells, self._room.shape)
+        columns = program.add_columns(self.penalty[t], 0, self._room[kind, bus, t])
+        self._room[kind, bus, t] = 0
+        self._columns, self._cells = np.r_[self._columns, columns], np.r_[self._cells, cells]
+        system.inject_columns(columns, bus, t, np.take(SIGN, kind))
+        if (spill := kind == SPILL).any():
+            bus, t, new_rows = bus[spill], t[spill], np.full(system.spill_row.shape, -1)
+            rows = program.add_rows(len(bus), -np.inf, system.fixed_spillable_mw[bus, t])
+            new_rows[bus, t] = system.spill_row[bus, t] = rows
+            program.add_entries(rows, columns[spill], 1)
+            system.enter_spillable(system.injections, new_rows)
+            if self._export is not None:
+                at_storage = new_rows[system.context.case.storage.bus]
+                used = (at_storage >= 0) & (self._export.column >= 0)
+                program.add_entries(at_storage[used], self._export.column[used], -1)
+        return len(cells)
+
+    def amounts_mw(self, x: Floats) -> Floats:
+        """[kind, bus, period]."""
+        amounts, known = np.zeros(self._room.shape), self._columns < len(x)
+        amounts.ravel()[self._cells[known]] = np.maximum(x[self._columns[known]], 0)
+        return amounts
+
+    def penalties_paid(self, x: Floats) -> float:
+        """In $, for shedding, spill, overload and reserve shortage."""
+        columns = np.concatenate([self._columns, self.system.penalty_columns])
+        columns = columns[columns < len(x)]
+        return float(self.program.cost[columns] @ x[columns])
+
+    def wanted(self, price: Floats) -> Floats:
+        """[kind, bus, period]: what each missing column would gain per MW at [bus, period] prices, or 0."""
+        gain = np.array([price, -price]) - self.penalty
+        return np.where((self._room > 0) & (gain > 1e-7), gain, 0)
+
+    def add_profitable(self, price: Floats) -> int:
+        """Add the missing columns that gain most at [bus, period] prices."""
+        if not (abs(price).max(0) > self.penalty + 1e-7).any():
+            return 0
+        gain = self.wanted(price)
+        chosen = np.zeros(gain.shape, bool)
+        for kind, t in zip(*np.nonzero(gain.any(1)), strict=True):
+            buses = np.flatnonzero(gain[kind, :, t])
+            order = np.lexsort((-self._room[kind, buses, t], -gain[kind, buses, t].round(3)))
+            chosen[kind, buses[order[: self._next_batch(kind, t)]], t] = True
+        return self.add(chosen)
+
+    def _next_batch(self, kind: int, t: int) -> int:
+        size = self._batch[kind, t]
+        self._batch[kind, t] = min(size * 3 // 2, self._room.shape[1])
+        return int(size)
+
+    def _relief(self, kind: int, island: int, t: int) -> tuple[Ints, Ints, Floats]:
+        """A pool's buses, the rows of its period's limits, and the [row, bus] coefficients."""
+        system, known = self.system, self.system.context.limits
+        buses = np.flatnonzero((self._room[kind, :, t] > 0) & (system.context.grid.island == island))
+        here = system.limit_periods(system.limits) == t
+        limits = system.limits[here]
+        factors = known.shift_factors[np.ix_(known.gate[limits], buses)]
+        return buses, system.limit_rows[here], SIGN[kind] * known.direction[limits, None] * factors
+
+    def open_pools(self) -> bool:
+        """Stand pools in for all missing columns, if any are missing. No limit may be added while they are open."""
+        system, program = self.system, self.program
+        room = np.array([system.context.grid.by_island(part) for part in self._room])
+        kinds, islands, periods = np.nonzero(room > 0)
+        columns = program.add_columns(self.penalty[periods], 0, room[room > 0])
+        program.add_entries(system.balance[islands, periods], columns, np.take(SIGN, kinds))
+        self._pools = list(zip(columns.tolist(), kinds.tolist(), islands.tolist(), periods.tolist(), strict=True))
+        for column, *pool in self._pools if len(system.limits) else []:
+            _, rows, coefficients = self._relief(*pool)
+            program.add_entries(rows, np.full(len(rows), column), coefficients.min(1))
+        return bool(self._pools)
+
+    def close_pools(self, x: Floats | None) -> int:
+        """Retire the pools. For each that `x` uses, add its largest buses and those that relieve a limit most."""
+        chosen = np.zeros(self._room.shape, bool)
+        for column, kind, island, t in self._pools:
+            self.program.live[column] = False
+            if x is not None and x[column] > 1e-6:
+                buses, _, coefficients = self._relief(kind, island, t)
+                size, room = self._next_batch(kind, t), self._room[kind, buses, t]
+                largest = np.argsort(-room, kind="stable")
+                enough = int(np.searchsorted(np.cumsum(room[largest]), 2 * x[column])) + 1
+                best = np.argsort(coefficients, axis=1, kind="stable")[:, :size]
+                helpful = best[np.take_along_axis(coefficients, best, 1) < -1e-3]
+                chosen[kind, buses[np.r_[largest[: max(size, enough)], helpful]], t] = True
+        self._pools = []
+        return self.add(chosen)

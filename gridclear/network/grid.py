@@ -1,0 +1,110 @@
+"""Islands and DC power flow, from one sparse factorisation."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from gridclear.case.arrays import Bools, Case, Floats, Ints
+from gridclear.errors import InputError, Problem
+from gridclear.network.kernels import substitute
+
+
+class Factor:
+    """The LU factors of the susceptance matrix, less one reference bus for each island.
+
+    Work arrays are [size + 1, k], in the factors' own order. Bus b's injection goes in row
+    `row_of[b]` and its angle comes out in row `position[b]`; reference buses share the last row.
+    """
+
+    def __init__(self, matrix: sp.csc_array, free: Ints) -> None:
+        self.size = len(free)
+        reduced = matrix[free][:, free].tocsc()
+        try:
+            lu = splu(reduced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        except RuntimeError:
+            cause = "positive and negative susceptances cancel, so the flows are not determined"
+            raise InputError([Problem("lines", "susceptance", cause)]) from None
+        self.row_of = np.full(matrix.shape[0], self.size)
+        self.position = self.row_of.copy()
+        self.row_of[free], self.position[free] = lu.perm_r, lu.perm_c
+        self._pivot = lu.U.diagonal()
+        parts = sp.tril(lu.L, -1, "csr"), sp.triu(lu.U, 1, "csr")
+        self._lower, self._upper = ((m.indptr.astype(np.int64), m.indices.astype(np.int64), m.data) for m in parts)
+
+    def solve_in_place(self, work: Floats) -> Floats:
+        substitute(*self._lower, self._pivot, work, True)
+        substitute(*self._upper, self._pivot, work, False)
+        work[-1] = 0
+        return work
+
+    def angles(self, injection: Floats) -> Floats:
+        """[bus, k] angles for [bus, k] injections."""
+        work = np.empty((self.size + 1, injection.shape[1]))
+        work[self.row_of] = injection
+        return self.solve_in_place(work)[self.position]
+
+
+class Grid:
+    def __init__(self, case: Case) -> None:
+        self.lines = case.lines
+        self.buses = len(case.buses.ids)
+        self.islands, self.island = 1, np.zeros(self.buses, np.int64)
+        if case.islanded:
+            self.islands, self.island = self.components(np.ones(len(case.lines.ids), bool))
+        bus = np.arange(self.buses)
+        self._members = sp.csr_array((np.ones(self.buses), (self.island, bus)), (self.islands, self.buses))
+
+    def components(self, alive: Bools) -> tuple[int, Ints]:
+        ends = self.lines.source[alive], self.lines.target[alive]
+        count, label = connected_components(sp.coo_array((np.ones(alive.sum()), ends), (self.buses,) * 2), False)
+        return count, label.astype(np.int64)
+
+    def by_island(self, values: Floats) -> Floats:
+        """Sum [bus, k] to [island, k]."""
+        return self._members @ values
+
+    @cached_property
+    def incidence(self) -> sp.csr_array:
+        """[line, bus]: +1 at the source, -1 at the target."""
+        count = len(self.lines.ids)
+        places = np.tile(np.arange(count), 2), np.r_[self.lines.source, self.lines.target]
+        return sp.csr_array((np.repeat([1.0, -1.0], count), places), (count, self.buses))
+
+    @cached_property
+    def _angle_to_flow(self) -> sp.csr_array:
+        return sp.csr_array(sp.diags_array(self.lines.susceptance) @ self.incidence)
+
+    @cached_property
+    def factor(self) -> Factor:
+        free = np.setdiff1d(np.arange(self.buses), np.unique(self.island, return_index=True)[1])
+        return Factor(sp.csc_array(self.incidence.T @ self._angle_to_flow), free)
+
+    @cached_property
+    def loop_flow_mw(self) -> Floats:
+        """[line]: what the phase shifters drive round the network with no injection at all."""
+        shift = self.lines.shift_mw
+        return shift - self._angle_to_flow @ self.factor.angles((self.incidence.T @ shift)[:, None])[:, 0]
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """[line, k] flows for [bus, k] injections that balance in each island."""
+        if not self.lines.ids:
+            return np.zeros((0, injection_mw.shape[1]))
+        return self._angle_to_flow @ self.factor.angles(injection_mw) + self.loop_flow_mw[:, None]
+
+    def shift_factors(self, weights: sp.csr_array) -> Floats:
+        """[k, bus] shift factors (the paper's Γ) of [k, line] weighted sums of flows."""
+        return np.ascontiguousarray(self.factor.angles((weights @ self._angle_to_flow).T.toarray()).T)
+
+    def transfer_angles(self, lines: Ints) -> Floats:
+        """A work array of the angles when 1 MW is sent from each line's source to its target."""
+        work, k = np.zeros((self.factor.size + 1, len(lines))), np.arange(len(lines))
+        work[self.factor.row_of[self.lines.source[lines]], k] += 1
+        work[self.factor.row_of[self.lines.target[lines]], k] -= 1
+        return self.factor.solve_in_place(work)
+
+    def ends(self, lines: Ints) -> tuple[Ints, Ints]:
+        """The rows of a work array that hold the angles at the two ends of each line."""
+        return self.factor.position[self.lines.source[lines]], self.factor.position[self.lines.target[lines]]

@@ -1,0 +1,87 @@
+"""The flow limits found so far in a clearing, which all of its models share."""
+
+import numpy as np
+
+from gridclear.case.arrays import Bools, Floats, Ints
+from gridclear.network.screening import Screen
+
+NEGLIGIBLE_FACTOR = 1e-9
+
+
+class Limits:
+    """A *flowgate* is an element after an outage; a *limit* is a flowgate in one direction and period.
+
+    Limit k reads ``direction × (shift_factors[gate] · injection + loop flow) - overload ≤ limit_mw``.
+    Both lists only grow, so that an index stays valid.
+    """
+
+    def __init__(self, screen: Screen) -> None:
+        self.screen = screen
+        case = screen.case
+        self._gates: dict[tuple[int, int], int] = {}
+        self._known: dict[tuple[int, ...], int] = {}
+        self._factors = np.zeros((16, screen.grid.buses))
+        self.gate_loop_mw = np.zeros(0)
+        self.gate, self.element, self.outage, self.period, self.direction = np.zeros((5, 0), np.int64)
+        self.limit_mw = np.zeros(0)
+        self.element_penalty = np.vstack([case.lines.penalty, case.interfaces.penalty])
+
+    def __len__(self) -> int:
+        return len(self.gate)
+
+    @property
+    def shift_factors(self) -> Floats:
+        """[flowgate, bus]."""
+        return self._factors[: len(self._gates)]
+
+    def room_mw(self, limits: Ints) -> Floats:
+        """How much of each limit the injections may use."""
+        return self.limit_mw[limits] - self.direction[limits] * self.gate_loop_mw[self.gate[limits]]
+
+    def describe(self, limits: Ints) -> Ints:
+        """[limit, 4] rows that `find` takes back, in this or another process."""
+        return np.c_[self.element[limits], self.outage[limits], self.period[limits], self.direction[limits]]
+
+    def find(self, rows: Ints) -> Ints:
+        """The index of each (element, outage, period, direction), added if it is new."""
+        keys = list(map(tuple, rows.tolist()))
+        new = [key for key in dict.fromkeys(keys) if key not in self._known]
+        if new:
+            self._add_gates([gate for gate in dict.fromkeys(key[:2] for key in new) if gate not in self._gates])
+            self._known.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
+            element, outage, period, direction = np.array(new).T
+            self.gate = np.r_[self.gate, [self._gates[key[:2]] for key in new]]
+            self.element, self.outage = np.r_[self.element, element], np.r_[self.outage, outage]
+            self.period, self.direction = np.r_[self.period, period], np.r_[self.direction, direction]
+            self.limit_mw = np.r_[self.limit_mw, [self._rating(*key) for key in new]]
+        return np.array([self._known[key] for key in keys], np.int64)
+
+    def rated(self, rows: Ints) -> Bools:
+        """Which (element, outage, period, direction) rows have a finite limit."""
+        return np.isfinite([self._rating(*row) for row in rows.tolist()])
+
+    def _rating(self, element: int, outage: int, period: int, direction: int) -> float:
+        lines, faces = self.screen.case.lines, self.screen.case.interfaces
+        if element >= len(lines.ids):
+            return direction * (faces.max_mw if direction > 0 else faces.min_mw)[element - len(lines.ids), period]
+        return (lines.normal_limit_mw if outage < 0 else lines.emergency_limit_mw)[element, period]
+
+    def _add_gates(self, gates: list[tuple[int, int]]) -> None:
+        if not gates:
+            return
+        grid, first = self.screen.grid, len(self._gates)
+        weights = self.screen.weights(*np.array(gates).T)
+        factors = grid.shift_factors(weights)
+        # An island balances, so a constant may be taken off its factors. The median leaves the most zeros.
+        for island in np.unique(grid.island[grid.lines.source[weights.indices]]):
+            members = np.flatnonzero(grid.island == island)
+            sample = members[:: max(len(members) // 101, 1)]
+            factors[:, members] -= np.sort(factors[:, sample])[:, [len(sample) // 2]]
+        factors[abs(factors) < NEGLIGIBLE_FACTOR] = 0
+        if first + len(gates) > len(self._factors):
+            grown = np.empty((2 * (first + len(gates)), grid.buses))
+            grown[:first] = self._factors[:first]
+            self._factors = grown
+        self._factors[first : first + len(gates)] = factors
+        self._gates.update(zip(gates, range(first, first + len(gates)), strict=True))
+        self.gate_loop_mw = np.r_[self.gate_loop_mw, weights @ grid.loop_flow_mw]

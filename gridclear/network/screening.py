@@ -1,0 +1,152 @@
+"""Finds the flow limits that a dispatch breaks, exactly, without building all of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.case.arrays import Bools, Case, Floats, Ints
+from gridclear.clock import Clock
+from gridclear.network.grid import Grid
+from gridclear.network.kernels import greatest_sum, select_factors, worst_outages
+from gridclear.network.outages import Outages
+
+BLOCK = 32
+"""Right-hand sides solved at once: a block of a national grid still fits the processor's cache."""
+STORED_FACTOR = 0.004
+"""Smaller outage factors are not stored. They are recomputed for a line that they could overload."""
+
+
+def blocks(items: Ints) -> Iterator[Ints]:
+    return (items[k : k + BLOCK] for k in range(0, len(items), BLOCK))
+
+
+def injection_range(case: Case) -> tuple[Floats, Floats]:
+    """[bus] least and greatest net injection that any schedule can have in any period."""
+    load, blocks, storage = case.buses.load_mw, case.blocks, case.storage
+    soft = np.isfinite(case.balance_penalty).any()
+    low = -(np.maximum(load, 0) if soft else load).max(1)
+    high = -(np.minimum(load, 0) if soft else load).min(1)
+    np.add.at(high, case.thermal.bus, case.thermal.max_mw.max(1))
+    np.add.at(high, storage.bus, storage.max_discharge_mw.max(1))
+    np.add.at(low, storage.bus, -storage.max_charge_mw.max(1))
+    most, least = np.maximum(blocks.max_mw.max(1), 0), np.minimum(blocks.min_mw.min(1), 0)
+    for bus, up, down in ((blocks.source, most, least), (blocks.sink, -least, -most)):
+        np.add.at(high, bus[bus >= 0], up[bus >= 0])
+        np.add.at(low, bus[bus >= 0], down[bus >= 0])
+    return low, high
+
+
+@dataclass(frozen=True)
+class Excess:
+    """The worst breach of each watched element, [element, period]. Interfaces follow the lines."""
+
+    mw: Floats
+    outage: Ints  # -1 for the base case
+    positive: Bools
+
+
+class Screen:
+    """The watched elements are the rated lines that can be overloaded at all, and the interfaces.
+
+    An element is numbered by its line, or by the number of lines plus its interface.
+    """
+
+    def __init__(self, case: Case, clock: Clock) -> None:
+        self.case, self.grid = case, Grid(case)
+        self.outages = Outages(case, self.grid)
+        lines, faces = case.lines, case.interfaces
+        shape = len(faces.ids), len(lines.ids)
+        self.interface_weights = sp.csr_array((faces.term_weight, (faces.term_interface, faces.term_line)), shape)
+        normal, emergency = lines.normal_limit_mw.min(1), lines.emergency_limit_mw.min(1)
+        secured = np.flatnonzero(np.isfinite(emergency) & (len(self.outages.lost) > 0))
+        rated = np.flatnonzero(np.isfinite(normal))
+        studied = np.union1d(rated, np.r_[secured, self.outages.lost] if len(secured) else rated)
+        self._reach, own_share = self._survey(studied, clock)
+        self._room = emergency - self._reach
+        pairs = 0
+        self._secured = secured
+        if len(secured):
+            self.outages.prepare(own_share)
+            *self._stored, pairs = self._select(secured, STORED_FACTOR, clock)
+        rated_at_risk = rated[self._reach[rated] > normal[rated]]
+        self.lines = np.union1d(rated_at_risk, secured)
+        self.elements = np.r_[self.lines, len(lines.ids) + np.arange(len(faces.ids))]
+        self._normal, self._emergency = lines.normal_limit_mw[self.lines], lines.emergency_limit_mw[secured]
+        own_outages = int(np.isin(self.outages.lost, secured).sum())
+        all_pairs = len(secured) * len(self.outages.contingency) - own_outages
+        self.limits_total = 2 * case.periods * (len(rated) + all_pairs + len(faces.ids))
+        self.limits_eliminated = 2 * case.periods * (len(rated) - len(rated_at_risk) + all_pairs - pairs)
+
+    def _survey(self, lines: Ints, clock: Clock) -> tuple[Floats, Floats]:
+        """[line]: a bound on its flow under any dispatch, and its own share of a transfer across it."""
+        reach, own_share = np.zeros((2, len(self.case.lines.ids)))
+        if not len(lines):
+            return reach, own_share
+        low, high = injection_range(self.case)
+        middle, half = (high + low) / 2, (high - low) / 2
+        position = self.grid.factor.position
+        sample = position[np.searchsorted(np.cumsum(half), np.linspace(0.02, 0.98, 25) * half.sum())]
+        for block in blocks(lines):
+            clock.check()
+            angles, susceptance = self.grid.transfer_angles(block), self.case.lines.susceptance[block]
+            (source, target), k = self.grid.ends(block), np.arange(len(block))
+            own_share[block] = susceptance * (angles[source, k] - angles[target, k])
+            median = np.sort(angles[sample], axis=0)[len(sample) // 2]
+            reach[block] = abs(susceptance) * greatest_sum(angles, position, median, middle, half)
+        return reach + abs(self.grid.loop_flow_mw), own_share
+
+    def _select(self, lines: Ints, smallest: float, clock: Clock) -> tuple[Ints, Ints, Floats, int]:
+        outages, parts = self.outages, []
+        reach = self._reach[outages.lost]
+        for block in blocks(lines):
+            clock.check()
+            factors = outages.factors(block)
+            parts.append(
+                select_factors(factors, block, outages.first_slot, outages.lost, reach, self._room[block], smallest)
+            )
+        starts, slots, values, pairs = zip(*parts, strict=True)
+        start = np.r_[0, np.cumsum(np.concatenate([np.diff(part) for part in starts]))]
+        return start, np.concatenate(slots), np.concatenate(values), sum(pairs)
+
+    def _after_outages(self, flow: Floats, span: slice, exact: bool) -> Excess:
+        outages, lines = self.outages, self._secured
+        limit = np.ascontiguousarray(self._emergency[:, span])
+        slots = outages.lost, outages.outage_of_slot
+        found = Excess(*worst_outages(*self._stored, lines, *slots, flow, limit))
+        if exact:
+            unstored = STORED_FACTOR * np.add.reduceat(abs(flow[outages.lost]), outages.first_slot[:-1]).max(0)
+            for k in blocks(np.flatnonzero((abs(flow[lines]) + unstored - limit > found.mw).any(1))):
+                every = self._select(lines[k], 0.0, Clock())[:3]
+                found.mw[k], found.outage[k], found.positive[k] = worst_outages(
+                    *every, lines[k], *slots, flow, limit[k]
+                )
+        return found
+
+    def excess(self, flow: Floats, span: slice, exact: bool = True) -> Excess:
+        """The breaches of [line, period] flows. Unless `exact`, the smallest outage factors are passed over."""
+        faces, total = self.case.interfaces, self.interface_weights @ flow
+        above, below = total - faces.max_mw[:, span], faces.min_mw[:, span] - total
+        watched = flow[self.lines]
+        mw = np.maximum(np.vstack([abs(watched) - self._normal[:, span], np.maximum(above, below)]), 0)
+        worst = Excess(mw, np.full(mw.shape, -1), np.vstack([watched > 0, above > below]))
+        if len(self._secured):
+            after, rows = self._after_outages(flow, span, exact), np.searchsorted(self.lines, self._secured)
+            k, t = np.nonzero(after.mw > mw[rows])
+            worst.mw[rows[k], t], worst.outage[rows[k], t] = after.mw[k, t], after.outage[k, t]
+            worst.positive[rows[k], t] = after.positive[k, t]
+        return worst
+
+    def weights(self, elements: Ints, outages: Ints) -> sp.csr_array:
+        """[k, line]: each element's flow after its outage, as a sum of base-case flows."""
+        count = len(self.case.lines.ids)
+        own = sp.vstack([sp.eye_array(count, format="csr"), self.interface_weights], "csr")[elements]
+        rows, columns, values = [], [], []
+        for block in blocks(np.flatnonzero(outages >= 0)):
+            for k, factors in zip(block, self.outages.factors(elements[block]), strict=True):
+                slots = self.outages.slots(outages[k])
+                rows += [k] * len(slots)
+                columns += list(self.outages.lost[slots])
+                values += list(factors[slots])
+        return sp.csr_array(own + sp.csr_array((values, (rows, columns)), own.shape, dtype=float))

@@ -1,0 +1,68 @@
+"""Quick steps up the Lagrangian bound, and a first schedule from them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.case.arrays import Floats
+from gridclear.model.context import Context
+from gridclear.model.system import Duals
+from gridclear.reduction.dispatch import Guess
+from gridclear.reduction.lagrangian import Evaluation, Lagrangian
+from gridclear.reduction.mip import offer_with_modes
+from gridclear.reduction.response import respond
+from gridclear.reduction.search import Search
+
+
+def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
+    """The subgradient: [T] energy and [product, T] reserve that the responses leave unmet."""
+    case = context.case
+    held = context.counts_toward[case.thermal_offers.product].T @ at.responses.reserve_mw
+    energy = case.buses.load_mw.sum(0) - at.other_mw - at.responses.output_mw.sum(0)
+    return energy, case.reserves.requirement_mw - held
+
+
+def price_scale(at: Evaluation) -> float:
+    """A typical price, in $ per MW and period."""
+    return max(float(np.median(abs(at.bus_price.mean(0)))), float(abs(at.duals.balance).mean()) / 20, 1e-2)
+
+
+def ascend(search: Search, lagrangian: Lagrangian, duals: Duals, sweeps: int) -> Evaluation:
+    """Move the energy and reserve prices, each by a step that grows while its shortage keeps its sign."""
+    context = search.context
+    best = at = lagrangian.evaluate(duals, context.fleet.forced)
+    step = np.full((1 + len(duals.requirement), context.case.periods), 0.02 * price_scale(at))
+    last = np.zeros(step.shape)
+    for _ in range(sweeps):
+        search.clock.check()
+        sign = np.sign(np.vstack(_shortages(context, at)))
+        sign[1:] *= (sign[1:] > 0) | (duals.requirement > 0)
+        step *= np.where(sign * last > 0, 1.3, np.where(sign * last < 0, 0.6, 1))
+        move, last = sign * step, sign
+        duals = replace(duals, balance=duals.balance + move[0], requirement=np.maximum(duals.requirement + move[1:], 0))
+        at = lagrangian.evaluate(duals, context.fleet.forced)
+        best = at if at.bound > best.bound else best
+    search.raise_bound(best.bound)
+    return best
+
+
+def first_schedule(search: Search, at: Evaluation) -> None:
+    """Offer the units' own commitments, with a bonus for capacity in the periods that lack it."""
+    context, fleet = search.context, search.context.fleet
+    case, scale = context.case, price_scale(at)
+    load = case.buses.load_mw.sum(0) - at.other_mw
+    upward = ~case.reserves.downward & (case.reserves.parent < 0)
+    needed = load + case.reserves.requirement_mw[upward].sum(0)
+    bonus, dear = np.zeros(case.periods), np.full(at.unit_price.shape, 1.0)
+    for margin in (0.01, 0.05, 0.2):
+        for _ in range(25):
+            search.clock.check()
+            paid = fleet._replace(curve_cost=fleet.curve_cost - (bonus * fleet.max_mw)[:, :, None])
+            on = respond(paid, at.unit_price, at.offer_price, fleet.forced).on
+            reach = respond(fleet, dear * 1e6 * scale, 0 * at.offer_price, on).output_mw
+            short = reach.sum(0) < np.minimum(needed + margin * abs(load), (fleet.max_mw * (fleet.forced != 0)).sum(0))
+            if not short.any():
+                break
+            bonus[short] = 1.5 * bonus[short] + 0.005 * scale
+        if offer_with_modes(search, on > 0, Guess(at.duals), int((fleet.forced < 0).sum())) is not None:
+            return

@@ -1,0 +1,133 @@
+"""What each resource would do by itself at given prices."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.arrays import Bools, Case, Floats, Ints, Status
+from gridclear.clock import Clock
+from gridclear.errors import SolverError
+from gridclear.model.algebra import Variables, lag
+from gridclear.model.fleet import DOWN, UP, Fleet, fleet_of, subfleet
+from gridclear.model.storage import StorageModel
+from gridclear.model.thermal import Region, ThermalModel
+from gridclear.outcome import Prices
+from gridclear.reduction.programme import Responses, sweep
+from gridclear.solvers.highs import Lp, solve_mip
+from gridclear.solvers.program import MipSettings, Program
+
+
+def respond(fleet: Fleet, price: Floats, reserve_price: Floats, status: Status, units: Ints | None = None) -> Responses:
+    """The best responses to [unit, T] and [offer, T] prices in $ per MW and period. Other units' rows are 0."""
+    shape = status.shape
+    out = Responses(
+        np.zeros(shape[0]), np.zeros(shape, np.int8), np.zeros(shape), np.zeros(reserve_price.shape), np.zeros(shape)
+    )
+    units = np.arange(shape[0]) if units is None else units
+    sweep(fleet, units, np.array(price, order="C"), reserve_price - fleet.offer_cost, np.array(status, order="C"), out)
+    return out
+
+
+def value_at_prices(fleet: Fleet, schedules: Responses, price: Floats, reserve_price: Floats) -> Floats:
+    """[unit]: cost less revenue of given schedules."""
+    reserve = np.bincount(fleet.offer_unit, (schedules.reserve_mw * reserve_price).sum(1), len(price))
+    return (schedules.cost - schedules.output_mw * price).sum(1) - reserve
+
+
+def _pay(program: Program, amount: Variables, price: Floats) -> float:
+    """Lower the cost of the columns by their price. Returns what the constants earn."""
+    free = amount.column >= 0
+    program.cost[amount.column[free]] -= price[free]
+    return float(price[~free] @ amount.lower[~free])
+
+
+class StorageResponse:
+    """The storage units as price takers."""
+
+    def __init__(self, case: Case) -> None:
+        self.program = Program()
+        self.model = StorageModel(self.program, case)
+        self._cost = self.program.cost.copy()
+
+    @cached_property
+    def _lp(self) -> Lp:
+        return Lp(self.program)
+
+    def offer(self, price: Floats, spill_gain: Floats, reserve_price: Floats) -> float:
+        self.program.cost[:] = self._cost
+        model = self.model
+        payments = (
+            (model.discharge, price),
+            (model.charge, -price),
+            (model.export, spill_gain),
+            (model.reserve, reserve_price),
+        )
+        return sum(_pay(self.program, *payment) for payment in payments)
+
+    def relaxed_value(self, price: Floats, spill_gain: Floats, reserve_price: Floats) -> tuple[float, Floats]:
+        """A lower bound on their cost less revenue, with the modes relaxed, and their net injections."""
+        earned = self.offer(price, spill_gain, reserve_price)
+        solution = self._lp.solve(Clock())
+        if solution is None:
+            return np.inf, np.zeros(price.shape)
+        return solution.objective - earned, self.model.discharge.value(solution.x) - self.model.charge.value(solution.x)
+
+
+def _exact_optimum(program: Program) -> Floats:
+    """Price takers do not interact, so their program falls apart into tiny ones that need no deadline."""
+    if not len(program.cost):
+        return np.zeros(0)
+    answer = solve_mip(program.freeze(), None, MipSettings(gap=0, seconds=np.inf), lambda news: None)
+    if answer.x is None:
+        raise SolverError("HiGHS found no best response for a resource that has a schedule")
+    return answer.x
+
+
+def _exact_value(fleet: Fleet, unit: int, price: Floats, reserve_price: Floats) -> float:
+    alone, offers = subfleet(fleet, np.array([unit]))
+    program = Program()
+    model = ThermalModel(program, alone, Region(alone.forced))
+    earned = _pay(program, model.output, price[[unit]][model.units]) + _pay(
+        program, model.reserve, reserve_price[offers][model.offers]
+    )
+    return float(program.cost @ _exact_optimum(program)) + program.offset - earned
+
+
+def obeys_reserve_rules(fleet: Fleet, schedules: Responses) -> Bools:
+    """[unit]: whether a response keeps the rules that the dynamic programme relaxes for awkward units."""
+    on, output, unit = schedules.on > 0, schedules.output_mw, fleet.offer_unit
+    up, down, ramping = np.zeros((3, *on.shape))
+    for total, chosen in (
+        (up, fleet.offer_side == UP),
+        (down, fleet.offer_side == DOWN),
+        (ramping, fleet.offer_needs_next),
+    ):
+        np.add.at(total, unit[chosen], schedules.reserve_mw[chosen])
+    was_on, before = lag(on, 1, fleet.initial_steps > 0), lag(output, 1, fleet.initial_mw)
+    excess = np.where(was_on, before + fleet.ramp_up_mw[:, None], fleet.startup_mw)
+    excess = np.maximum(output + up - excess, was_on * (before - output + down - fleet.ramp_down_mw[:, None]))
+    excess = np.maximum(excess, ~lag(on, -1, True) * np.maximum(output + up - fleet.shutdown_mw, ramping))
+    return ~(on & (excess > 1e-6)).any(1)
+
+
+def best_profit(case: Case, prices: Prices) -> tuple[Floats, Floats]:
+    """The greatest profit in $ that each thermal unit, and each storage unit, could make at these prices."""
+    fleet, lmp, reserve = fleet_of(case), prices.lmp * case.step_h, prices.reserve * case.step_h
+    price, reserve_price = lmp[case.thermal.bus], reserve[case.thermal_offers.product]
+    best = respond(fleet, price, reserve_price, fleet.forced)
+    earning = best._replace(reserve_mw=best.reserve_mw * (reserve_price > fleet.offer_cost))
+    for unit in np.flatnonzero(~obeys_reserve_rules(fleet, earning)):
+        best.value[unit] = _exact_value(fleet, unit, price, reserve_price)
+    return -best.value, _storage_profit(case, lmp[case.storage.bus], reserve[case.storage_offers.product])
+
+
+def _storage_profit(case: Case, price: Floats, reserve_price: Floats) -> Floats:
+    if not case.storage.ids:
+        return np.zeros(0)
+    units, offers, step, response = case.storage, case.storage_offers, case.step_h, StorageResponse(case)
+    response.offer(price, np.zeros(price.shape), reserve_price)
+    x, model = _exact_optimum(response.program), response.model
+    energy = model.discharge.value(x) * (price - units.discharge_cost * step)
+    energy -= model.charge.value(x) * (price + units.charge_cost * step)
+    reserve = model.reserve.value(x) * (reserve_price - offers.price * step)
+    return energy.sum(1) + np.bincount(offers.unit, reserve.sum(1), len(units.ids))

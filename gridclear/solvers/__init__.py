@@ -1,0 +1,1 @@
+"""Sparse programs and the two solvers that take them: CBC and HiGHS."""

@@ -1,0 +1,43 @@
+"""The process that solves MIPs for `gridclear.solvers.run`: ``python -m gridclear.solvers.child SOLVER FD``."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from dataclasses import fields
+from importlib import import_module
+from multiprocessing.connection import Connection
+
+from gridclear.packing import pack, unpack
+from gridclear.solvers.program import Mip, MipAnswer, MipSettings
+
+
+def _die_with_parent() -> None:
+    parent = os.getppid()
+    while os.getppid() == parent:
+        time.sleep(0.1)
+    os._exit(1)
+
+
+def main(solver: str, descriptor: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    solve = import_module(f"gridclear.solvers.{solver}").solve_mip
+    connection = Connection(descriptor)
+
+    def tell(answer: MipAnswer) -> None:
+        connection.send_bytes(pack(**vars(answer)))
+
+    while True:
+        try:
+            request = unpack(connection.recv_bytes())
+        except (EOFError, OSError):
+            return
+        mip = Mip(**{field.name: request[field.name] for field in fields(Mip)})
+        settings = MipSettings(request["gap"], request["seconds"], request.get("nodes"))
+        tell(solve(mip, request.get("guess"), settings, tell))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,149 @@
+"""The commands and environment of docker-compose.yml, as separate processes around the system's redis-server."""
+
+import contextlib
+import json
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+import yaml
+
+from gridclear.examples import generate
+from tests.service.cases import ENDLESS, TINY_COST, endless, solving, tiny
+from tests.service.harness import SECRET, RedisServer, Server, Worker, until
+
+ROOT = Path(__file__).resolve().parents[2]
+DOCKERFILE = (ROOT / "Dockerfile").read_text()
+GRIDCLEAR = [sys.executable, "-c", "from app.cli import main; main()"]
+PASSWORD = "compose-password"
+DOT_ENV = {
+    "REDIS_PASSWORD": PASSWORD,
+    "GRIDCLEAR_API_KEYS": "compose-key",
+    "GRIDCLEAR_WEBHOOK_SECRET": SECRET,
+    "GRIDCLEAR_WEBHOOK_ALLOW": "127.0.0.1",
+    "GRIDCLEAR_THREADS": "1",
+}
+
+
+def _interpolate(found):
+    name, kind, fallback = found.groups()
+    return DOT_ENV[name] if kind == "?" else DOT_ENV.get(name, fallback)
+
+
+SERVICES = yaml.safe_load(re.sub(r"\$\{(\w+):([?-])(.*?)}", _interpolate, (ROOT / "docker-compose.yml").read_text()))[
+    "services"
+]
+
+
+def settings_of(service, redis):
+    variables = {name: value or "" for name, value in SERVICES[service]["environment"].items()}
+    address = f"127.0.0.1:{redis.port}"
+    return {name.removeprefix("GRIDCLEAR_").lower(): v.replace("redis:6379", address) for name, v in variables.items()}
+
+
+@pytest.fixture(scope="module")
+def stack(needs_redis, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compose")
+    with contextlib.ExitStack() as running:
+        redis = running.enter_context(RedisServer(folder, SERVICES["redis"]["command"][1:], PASSWORD))
+        command = GRIDCLEAR + SERVICES["api"]["command"]
+        api = running.enter_context(Server(folder, command, workers=0, **settings_of("api", redis)))
+        command, settings = GRIDCLEAR + SERVICES["worker"]["command"], settings_of("worker", redis)
+        workers = [Worker(folder / f"worker-{n}.log", command, share_min_size=0, **settings) for n in range(2)]
+        yield SimpleNamespace(redis=redis, api=api, workers=[running.enter_context(worker) for worker in workers])
+
+
+def healthy(program, check):
+    return subprocess.run([sys.executable, *check[1:]], env=program.env, capture_output=True).returncode == 0
+
+
+def test_the_files_keep_redis_private_and_the_image_unprivileged():
+    assert "ports" not in SERVICES["redis"] and "ports" not in SERVICES["worker"]
+    assert DOCKERFILE.count("\nFROM ") == 1 and DOCKERFILE.startswith("FROM ")
+    assert re.search(r"^USER [1-9]", DOCKERFILE, re.MULTILINE)
+
+
+def test_it_clears_and_passes_its_health_checks(stack, receiver):
+    clearing_id = stack.api.submit(tiny(), callback_url=receiver.url)
+    assert stack.api.result(clearing_id)["total_cost"] == pytest.approx(TINY_COST)
+    assert receiver.wait(clearing_id)[0].verified()["type"] == "clearing.succeeded"
+    assert stack.api.http.get("/readyz").json()["workers"] == 2
+    assert healthy(stack.api, json.loads(re.search(r"HEALTHCHECK .* CMD (.*)", DOCKERFILE)[1]))
+    assert healthy(stack.workers[0], SERVICES["worker"]["healthcheck"]["test"][1:])
+
+
+def test_while_redis_is_down_the_api_says_so_and_the_solve_goes_on(stack, receiver):
+    api = stack.api
+    clearing_id = api.submit(endless(), **ENDLESS, callback_url=receiver.url)
+    solving(api, clearing_id)
+    stack.redis.kill()
+    try:
+        for response in (api.post(tiny()), api.http.get(f"/v1/clearings/{clearing_id}"), api.http.get("/readyz")):
+            assert (response.status_code, response.json()["code"]) == (503, "store_unavailable")
+            assert response.headers["retry-after"]
+        assert api.http.get("/healthz").is_success and "gridclear_store_up 0.0" in api.http.get("/metrics").text
+        assert not healthy(stack.workers[0], SERVICES["worker"]["healthcheck"]["test"][1:])
+        until(lambda: all(worker.logs("waiting for the store") for worker in stack.workers))
+    finally:
+        stack.redis.start()
+    assert api.result(api.submit(tiny()))["total_cost"] == pytest.approx(TINY_COST)  # by the other worker
+    api.http.post(f"/v1/clearings/{clearing_id}/finish")
+    assert receiver.wait(clearing_id)[0].verified()["type"] == "clearing.succeeded"
+    assert api.status(clearing_id)["attempts"] == 1
+    assert not any(PASSWORD in program.log_path.read_text() for program in (api, *stack.workers))
+
+
+def holder(stack, message, clearing_id):
+    """The worker that logs this, and its log line."""
+
+    def found():
+        return [(worker, line) for worker in stack.workers for line in worker.logs(message, clearing_id=clearing_id)]
+
+    return until(found, message)[0]
+
+
+def test_shared_periods_give_the_same_bound_even_if_the_helper_dies(stack):
+    api, case = stack.api, generate(seed=3, buses=600, units=150, periods=48)
+
+    def dual_bound(clearing_id):
+        api.http.post(f"/v1/clearings/{clearing_id}/finish")
+        return api.result(clearing_id)["reduction"]["dual_bound"], api.status(clearing_id)["shared_batches"]
+
+    def shared_until_the_helper_has_a_batch():
+        """The clearing's own horse is held still, or it would solve so small a case before help came."""
+        clearing_id = api.submit(case, method="pdr")
+        horse = psutil.Process(holder(stack, "started the clearing", clearing_id)[1]["horse_pid"])
+        helper, line = holder(stack, "helping with the clearing", clearing_id)
+        horse.suspend()
+        holder(stack, "took a batch", clearing_id)
+        return clearing_id, horse, helper, line["horse_pid"]
+
+    clearing_id, horse, helper, helper_horse = shared_until_the_helper_has_a_batch()
+    until(lambda: not psutil.pid_exists(helper_horse))
+    horse.resume()
+    bound, shared = dual_bound(clearing_id)
+    assert shared > 0
+
+    clearing_id, horse, helper, _ = shared_until_the_helper_has_a_batch()
+    helper.kill()
+    horse.resume()
+    assert dual_bound(clearing_id)[0] == bound
+    assert dual_bound(api.submit(case, method="pdr")) == (bound, 0)
+    helper.start()
+
+
+def test_sigterm_lets_a_clearing_drain(stack):
+    clearing_id = stack.api.submit(endless(), **ENDLESS)
+    solving(stack.api, clearing_id)
+    worker, _ = holder(stack, "started the clearing", clearing_id)
+    worker.process.send_signal(signal.SIGTERM)
+    stack.api.http.post(f"/v1/clearings/{clearing_id}/finish")
+    assert worker.process.wait(120) == 0
+    clearing = stack.api.status(clearing_id)
+    assert (clearing["status"], clearing["attempts"]) == ("succeeded", 1)
+    worker.start()

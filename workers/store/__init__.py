@@ -1,0 +1,1 @@
+"""Everything that the service keeps, in Redis. transitions.lua gives the layout and makes every change."""

@@ -1,0 +1,116 @@
+"""What the store holds about a clearing."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+def moment(milliseconds: bytes | float) -> datetime:
+    return datetime.fromtimestamp(float(milliseconds) / 1000, UTC)
+
+
+def pairs(flat: list[bytes]) -> dict[str, bytes]:
+    """A hash, from the flat list in which a script returns it."""
+    return {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked for. It never changes."""
+
+    name: str
+    periods: int
+    options: dict[str, Any]
+    warnings: list[str]
+    fingerprint: str  # of the case, the options, the callback and `after`
+    sent_gzipped: bool
+    media_type: str
+    base_url: str
+    after: str | None
+
+    def encode(self) -> str:
+        return json.dumps(asdict(self))
+
+
+@dataclass(frozen=True)
+class Record:
+    id: str
+    owner: str
+    status: Status
+    request: Request
+    callback_url: str | None
+    created_ms: int
+    started_at: datetime | None
+    finished_at: datetime | None
+    queue_position: int | None
+    attempt: int
+    retries: list[dict[str, Any]]
+    finish_requested: bool
+    shared_batches: int
+    progress: dict[str, Any] | None
+    summary: dict[str, Any] | None
+    error: dict[str, Any] | None
+    last_event: int
+    delivery_failures: int
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+    @property
+    def url(self) -> str:
+        return f"{self.request.base_url}/v1/clearings/{self.id}"
+
+    @property
+    def result_url(self) -> str | None:
+        return f"{self.url}/result" if self.status == "succeeded" else None
+
+
+def parse_record(reply: Any) -> Record | None:
+    """The record in a script's reply, or None if there is no such clearing."""
+    if not reply or not reply[1]:
+        return None
+    fields: dict[str, Any] = {name: value.decode() for name, value in pairs(reply[1]).items()}
+    retries = json.loads(f"[{fields.get('retries', '')}]")
+    return Record(
+        id=reply[0].decode(),
+        owner=fields["owner"],
+        status=fields["status"],
+        request=Request(**json.loads(fields["request"])),
+        callback_url=fields.get("callback"),
+        created_ms=int(fields["created"]),
+        started_at=moment(fields["started"]) if "started" in fields else None,
+        finished_at=moment(fields["ended"]) if "ended" in fields else None,
+        queue_position=reply[2] or None,
+        attempt=int(fields["attempt"]),
+        retries=[{**retry, "at": moment(retry["at"])} for retry in retries],
+        finish_requested="finish" in fields,
+        shared_batches=int(fields.get("shared_batches", 0)),
+        progress=json.loads(fields.get("progress", "null")),
+        summary=json.loads(fields.get("summary", "null")),
+        error=json.loads(fields.get("error", "null")),
+        last_event=int(fields["events"]),
+        delivery_failures=int(fields.get("delivery_failures", 0)),
+    )
+
+
+@dataclass(frozen=True)
+class Event:
+    id: int
+    kind: str
+    status: str
+    attempt: int
+    at: datetime
+    progress: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Census:
+    queued: int
+    running: int
+    workers: int
+    pending_webhooks: int
+    totals: dict[str, int]

@@ -1,0 +1,1 @@
+"""Standard Webhooks for clearings that have ended."""

@@ -9,7 +9,7 @@ from gridclear.case.findings import Findings, nearest, quote, refusal
 from gridclear.errors import InputError, Problem
 
 _RESULT = "previous result"
-_LAST_DIGITS = 1e-4  # a result's numbers are rounded, and may lie this far outside their limits
+_TOLERANCE_MW = 1e-4  # a solver may leave an output this far above the limit that it meant to meet
 
 
 def carry_over(
@@ -90,7 +90,7 @@ def _thermal_state(unit: dict[str, Any], earlier: Any, period: int, step_h: floa
         hours += abs(before) if (before > 0) == on else 0
     output = max(_history(earlier, "output_mw", period)[-1], 0.0) if on else 0.0
     limit = unit.get("shutdown_limit_mw")
-    if limit is not None and limit < output <= limit + _LAST_DIGITS:
+    if limit is not None and limit < output <= limit + _TOLERANCE_MW:
         output = limit
     return {"initial_status_h": round(hours if on else -hours, 10), "initial_output_mw": output}
 

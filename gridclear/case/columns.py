@@ -125,7 +125,7 @@ class Table:
         found = np.array([position(name, -1) for name in names], np.int64)
         if target.name in findings.faulty[""][""]:
             return found
-        for k in np.flatnonzero(found < 0):
+        for k in np.flatnonzero(found < 0).tolist():
             if names[k] is not None and not findings.full:
                 cause = f"there is no {quote(names[k])} in `{target.name}`"
                 meant = nearest(names[k], target.ids) if len(findings.problems) < 10 else None
@@ -155,7 +155,7 @@ class Table:
     def add(self, row: int, field: str, cause: str) -> None:
         self.source.findings.add(self.name, self.ids[row], f"{self.path(row)}.{field}" if self.path else field, cause)
 
-    def reject(self, broken: Bools, field: str, cause: str, *values: Floats) -> None:
+    def reject(self, broken: Any, field: str, cause: str, *values: Floats) -> None:
         """Report each row with a true in `broken`, [row] or [row, T]. `values` fill the braces of `cause`."""
         if not broken.any():
             return

@@ -27,7 +27,7 @@ _WANTED = {
     "model_type": "an object",
     "finite_number": "a finite number",
 }
-_NOT_MODELLED = {
+_NOT_MODELLED: dict[str, dict[str, tuple[str, ...]]] = {
     "contingencies": {
         "the loss of a generator": ("thermal_units", "generators", "units"),
     },
@@ -44,15 +44,17 @@ Location = tuple[int | str, ...]
 def check_shape(document: dict[str, Any], findings: Findings) -> None:
     """Report every missing, unknown, mistyped or out-of-range field."""
     tables = {key: value for key, value in document.items() if key in schema.TABLES and isinstance(value, dict)}
-    header = document | {key: {} for key in tables} | ({"buses": {"": {}}} if tables.get("buses") else {})
+    header: dict[str, Any] = (
+        document | {key: {} for key in tables} | ({"buses": {"": {}}} if tables.get("buses") else {})
+    )
     for location, error in _errors(_adapter(""), header):
         _report(findings, "", "", location, error)
     for table, entries in tables.items():
         _check_ids(table, entries, findings)
         items = iter(entries.items())
         while not findings.full and (batch := dict(islice(items, _BATCH))):
-            for (element, *location), error in _errors(_adapter(table), batch):
-                _report(findings, table, element, tuple(location), error)
+            for location, error in _errors(_adapter(table), batch):
+                _report(findings, table, location[0], location[1:], error)
 
 
 @cache
@@ -76,7 +78,9 @@ def _errors(adapter: TypeAdapter[Any], value: Any) -> Iterator[tuple[Location, E
     try:
         adapter.validate_python(value)
     except ValidationError as failure:
-        for _, group in groupby(failure.errors(include_url=False), lambda error: _split(error)[0]):
+        # A field is not reported as missing once a misspelling of it is known.
+        found = sorted(failure.errors(include_url=False), key=lambda error: error["type"] == "missing")
+        for _, group in groupby(found, lambda error: _split(error)[0]):
             errors = list(group)
             error = errors[-1] if isinstance(errors[0]["input"], list) else errors[0]
             field, period = _split(error)

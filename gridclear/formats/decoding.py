@@ -179,6 +179,7 @@ def _repeats(value: Any, path: tuple[str, ...]) -> Iterator[Problem]:
             full = [printable(part) for part in (*path, key)]
             element, field = (full[:2], full[2:]) if path else ([], full)
             yield Problem(".".join(element), ".".join(field), "is repeated; an id or key may appear only once")
-    for key, child in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+    children = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    for name, child in children:
         if isinstance(child, dict | list):
-            yield from _repeats(child, (*path, str(key)))
+            yield from _repeats(child, (*path, str(name)))

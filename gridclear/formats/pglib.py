@@ -35,11 +35,11 @@ _WORDS = {
     "reserves.requirement_mw": "reserves",
     "thermal_units.initial_status_h": "unit_on_t0",
     "thermal_units.cost_curve": "piecewise_production",
-    "thermal_units.cost_curve.mw": "piecewise_production.mw",
-    "thermal_units.cost_curve.cost_per_h": "piecewise_production.cost",
+    "thermal_units.cost_curve.mw": "piecewise_production[].mw",
+    "thermal_units.cost_curve.cost_per_h": "piecewise_production[].cost",
     "thermal_units.startup_costs": "startup",
-    "thermal_units.startup_costs.delay_h": "startup.lag",
-    "thermal_units.startup_costs.cost": "startup.cost",
+    "thermal_units.startup_costs.delay_h": "startup[].lag",
+    "thermal_units.startup_costs.cost": "startup[].cost",
 }
 
 

@@ -18,7 +18,8 @@ class Reading:
 
     A reader leaves a value that it cannot convert as it is, for the input rules to report. `words` then
     puts their problems in the file's terms. It holds the file's name for a "table", a "table.id", a
-    "table.field" or a "table.id.field"; the table of the case's own fields is "".
+    "table.field" or a "table.id.field"; the table of the case's own fields is "". A position in a list
+    goes at the end of the name, or in place of "[]".
     """
 
     document: dict[str, Any]
@@ -51,9 +52,10 @@ class Reading:
         name, positions = _POSITION.sub("", problem.field), "".join(_POSITION.findall(problem.field))
         head, _, tail = name.partition(".")
         key = word(name) if word(name) != name or not tail else f"{word(head)}.{tail}"
+        key = key.replace("[]", positions) if "[]" in key else key + positions
         where = self.words.get(problem.element, self.words.get(table, table) + dot + element)
         cause = re.sub(r"`(\w+)`", lambda match: f"`{word(match[1])}`", problem.cause)
-        return Problem(where if table or f".{name}" in self.words else "", key + positions, cause)
+        return Problem(where if table or f".{name}" in self.words else "", key, cause)
 
     def section(self, parent: Mapping[str, Any], name: str) -> dict[str, Entry]:
         """The elements under a key. One that is not an object is reported, and stays as an empty one."""

@@ -28,14 +28,15 @@ def detect(source: dict[str, Any]) -> bool:
 
 def read(source: dict[str, Any]) -> Reading:
     reading = Reading({"format": FORMAT})
-    reading.check_keys("", {"": source}, (*_SECTIONS, *_NOTES, "Scenarios"), required=("Parameters", "Buses"))
+    reading.check_keys("", {"": source}, (*_SECTIONS, *_NOTES, "Scenarios"), required=("Buses",))
     if source.get("Scenarios") is not None:
         reading.refuse("", "", "Scenarios", SCENARIOS)
     if notes := [source[key] for key in _NOTES if isinstance(source.get(key), str)]:
         reading.document["description"] = "\n\n".join(notes)
     parameters = source.get("Parameters")
     if not isinstance(parameters, dict):
-        reading.refuse("Parameters", "", "", f"must be an object, not {quote(parameters)}")
+        cause = "is required" if parameters is None else f"must be an object, not {quote(parameters)}"
+        reading.refuse("Parameters", "", "", cause)
         parameters = {}
     step_h = _read_parameters(reading, parameters)
     read_grid(reading, source, step_h)
@@ -54,8 +55,8 @@ def read(source: dict[str, Any]) -> Reading:
 def _read_parameters(reading: Reading, parameters: Entry) -> float:
     """Fill in the case's own fields, and return the step in hours."""
     _check_version(reading, parameters.get("Version"))
-    step = _minutes(reading, parameters, keys.STEP, 1) or 60
-    reading.document["step_minutes"] = step
+    stated_step = 60 if parameters.get(keys.STEP) is None else _minutes(reading, parameters, keys.STEP, 1)
+    step = reading.document["step_minutes"] = stated_step or 60
     reading.document |= translate(reading, "Parameters", {"": parameters}, keys.PARAMETERS, step / 60)[""]
     stated = [key for key in keys.HORIZONS if parameters.get(key) is not None]
     horizon = stated[0] if stated else "Time horizon (h)"
@@ -63,7 +64,7 @@ def _read_parameters(reading: Reading, parameters: Entry) -> float:
     lengths = {_minutes(reading, parameters, key, keys.HORIZONS[key]) for key in stated}
     if len(lengths) != 1:
         reading.refuse("Parameters", "", horizon, f"disagrees with {quote(stated[-1])}" if stated else "is required")
-    elif (minutes := lengths.pop()) is not None:
+    elif stated_step and (minutes := lengths.pop()):
         if abs(minutes / step - round(minutes / step)) < 1e-6 and 1 <= round(minutes / step) <= MAX_PERIODS:
             reading.document["periods"] = round(minutes / step)
         else:

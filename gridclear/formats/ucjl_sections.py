@@ -88,7 +88,7 @@ THERMAL = Section(
     required=(*CURVE, "Initial status (h)"),
     other=(*CURVE, *STARTUP, STATUS, ELIGIBILITY, LEGACY_ELIGIBILITY, "Type", "Provides non-spinning reserves?"),
     per_step=("ramp_up_mw_per_h", "ramp_down_mw_per_h"),
-    defaults={"min_up_h": 1, "min_down_h": 1},
+    defaults={"min_up_h": 1, "min_down_h": 1, "initial_status_h": None},
     ac_only=_REACTIVE,
     refused=_INVESTMENT | _DAILY,
 )

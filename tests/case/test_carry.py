@@ -1,0 +1,54 @@
+import pytest
+
+from gridclear.case.carry import carry_over
+from gridclear.errors import InputError
+from tests.case.samples import ABSENT, NATIVE, changed
+
+RESULT = {
+    "periods": 4,
+    "step_minutes": 30,
+    "thermal_units": {
+        "coal": {"on": [1, 0, 1, 1], "output_mw": [20, 0, 30, 45], "initial_status_h": 7},
+        "gas": {"on": [0, 0, 0, 0], "output_mw": [0, 0, 0, 0], "initial_status_h": -3},
+        "retired": {"on": [0, 0, 0, 0], "output_mw": [0, 0, 0, 0], "initial_status_h": -1},
+    },
+    "storage_units": {"cell": {"level_mwh": [1, -1e-9, 3, 4]}},
+}
+
+
+@pytest.mark.parametrize(
+    ("period", "coal", "gas_h", "level"),
+    [(None, (1, 45), -5, 4), (0, (7.5, 20), -3.5, 1), (1, (-0.5, 0), -4, 0), (2, (0.5, 30), -4.5, 3)],
+)
+def test_the_state_at_the_end_of_a_period(period, coal, gas_h, level):
+    carried = carry_over(NATIVE, RESULT, period)
+    units = carried["thermal_units"]
+    assert (units["coal"]["initial_status_h"], units["coal"]["initial_output_mw"]) == coal
+    assert units["gas"]["initial_status_h"] == gas_h
+    assert carried["storage_units"]["cell"]["initial_level_mwh"] == level
+    assert NATIVE["thermal_units"]["coal"]["initial_status_h"] == 2
+
+
+def test_hours_in_the_other_state_do_not_add_up():
+    result = changed(RESULT, ("thermal_units", "gas", "initial_status_h", 9))
+    assert carry_over(NATIVE, result)["thermal_units"]["gas"]["initial_status_h"] == -2
+
+
+GAS = ("thermal_units", "gas")
+
+
+@pytest.mark.parametrize(
+    ("document", "result", "period", "message"),
+    [
+        (NATIVE, RESULT, 4, "period: must be a period of the previous result, from 0 to 3, not 4"),
+        (NATIVE, RESULT, -1, "from 0 to 3"),
+        (NATIVE, NATIVE, None, "is not the result of a clearing"),
+        (NATIVE, changed(RESULT, (*GAS, ABSENT), ("thermal_units", "Gas", {})), None, 'which has "Gas"'),
+        (NATIVE, changed(RESULT, ("storage_units", ABSENT)), None, "storage_units.cell: is not in the previous"),
+        (NATIVE, changed(RESULT, (*GAS, "on", [0])), None, "gas, on: is missing or malformed"),
+        (changed(NATIVE, (*GAS, "min_down_h", 6), (*GAS, "must_run", True)), RESULT, None, "off for only 5 h"),
+    ],
+)
+def test_refusals(document, result, period, message):
+    with pytest.raises(InputError, match=message):
+        carry_over(document, result, period)

@@ -65,7 +65,7 @@ FIELDS = FIELDS | set(CaseDocument.model_fields)
 
 
 @settings(
-    max_examples=60,
+    max_examples=150,
     derandomize=True,
     deadline=None,
     database=None,
@@ -100,6 +100,12 @@ def test_a_table_too_wide_for_a_sheet_goes_on_in_the_next(tmp_path, monkeypatch)
     monkeypatch.setattr(writer, "KINDS", {"buses": layout.KINDS["buses"]})
     assert through_tables(document, tmp_path / "a.xlsx") == CaseDocument.model_validate(document).model_dump_json()
     assert {"buses (2)", "buses.load_mw (5)"} <= set(openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames)
+
+
+def test_a_table_of_one_column_keeps_ids_that_hold_separators(tmp_path):
+    document = {"format": "gridclear/1", "periods": 1, "contingencies": {"a;b": {"lines": []}, "c\td": {"lines": []}}}
+    tables.write(document, tmp_path)
+    assert tables.read(tmp_path)[0] == document
 
 
 def test_every_table_name_fits_a_sheet():

@@ -84,6 +84,7 @@ FORMS = {
     "spaces after commas": lambda text: text.replace(",", " , "),
     "all quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "other spellings": lambda text: text.replace("true", "Yes").replace("21.25", "$21.25").replace("1000", "1E+03"),
+    "periods as decimals": lambda text: re.sub(r"(?m)^(\d),(?=1250|1300|0\.5)", r"\1.0,", text),
     "row counter": lambda text: "".join(f"{n - 1 if n else ''},{row}\n" for n, row in enumerate(text.splitlines())),
     "notes column": lambda text: "".join(f"{row},{'ok' if n else 'Notes'}\n" for n, row in enumerate(text.split())),
 }
@@ -155,6 +156,7 @@ def test_what_a_spreadsheet_made_of_a_cell_is_named(cells, words):
         ({"case": "field,value\ntime_zone,Paris"}, "'Paris' is not an IANA name"),
         ({"thermal.offer_blocks": "id,mw,price\n2,1,1"}, "thermal_units.2, offer_blocks: is not in the table"),
         ({"thermal.offer_blocks": "id,block,mw,price\n1,1,9,9\n1,1,9,9"}, "block 1 is repeated"),
+        ({"lines": ""}, "lines.csv: is empty"),
         ({"thermal_unit": "id\nx"}, "unknown table; did you mean 'thermal_units'?"),
     ],
 )
@@ -199,6 +201,7 @@ def test_days_of_23_and_25_hours(day, tmp_path):
         (["1/14/2026 12:00 AM", "1/14/2026 1:00 AM"], "2026-01-14T00:00:00", 60),
         (["01/02/2026 22:00", "01/02/2026 23:00", "02/02/2026 00:00"], "2026-02-01T22:00:00", 60),
         (["2026-02-01T00:00Z", "2026-02-01 01:00 UTC"], "2026-02-01T00:00:00+00:00", 60),
+        (["1 Feb 2026 00:00", '"February 1, 2026 1:00 AM"', "01-Feb-2026 02:00"], "2026-02-01T00:00:00", 60),
         (["23:00", "23:30", "00:00"], None, 30),
     ],
 )
@@ -211,6 +214,11 @@ def test_a_workbooks_own_dates():
     rows = [[datetime(2026, 2, 1) + timedelta(minutes=5 * n), 1] for n in range(30)]
     document, _ = tables.read(workbook({"buses": [["id"], ["b"]], "buses.load_mw": [["Time", "b"], *rows]}))
     assert (document["start_time"], document["step_minutes"]) == ("2026-02-01T00:00:00", 5)
+
+
+@pytest.mark.parametrize("start", ["14.01.2026 06:00", "2026-01-14 6:00 AM", "2026-01-14 06:00 AM", "14/1/2026 6:00"])
+def test_a_start_time_as_a_spreadsheet_spells_it(start):
+    assert parse_case(timed(["06:00", "07:00"], start_time=start)).start_time == datetime(2026, 1, 14, 6)
 
 
 def test_times_are_never_guessed():

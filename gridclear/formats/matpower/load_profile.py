@@ -11,7 +11,7 @@ from gridclear.formats.decoding import ReadLimits
 from gridclear.formats.matpower.data import Row
 from gridclear.formats.tables.cells import CellError, as_name, as_text
 from gridclear.formats.tables.clock import CLOCK_NAMES, Clock
-from gridclear.formats.tables.frame import Frame, find_header, nearest
+from gridclear.formats.tables.frame import HOW_TO_SKIP, Frame, find_header, nearest
 from gridclear.formats.tables.layout import Column
 from gridclear.formats.tables.records import read_series
 from gridclear.formats.tables.sheets import Sheet, is_note
@@ -81,7 +81,7 @@ def _shares(name: str, buses: dict[str, Row]) -> dict[str, float]:
         return {bus_number[1]: 1.0}
     area = re.fullmatch(r"area_?(\d+)(?:_mw)?", name)
     if not area and name != "load_mw":
-        raise CellError(f"unknown column{nearest(name, [*_SYSTEM, 'area_1', 'bus_1'])}")
+        raise CellError(f"unknown column{nearest(name, [*_SYSTEM, 'area_1', 'bus_1'])} {HOW_TO_SKIP}")
     loads = {bus: row["PD"] for bus, row in buses.items() if not area or row["BUS_AREA"] == int(area[1])}
     if (total := sum(loads.values())) <= 0:
         raise CellError("its buses have no PD to share this load by")

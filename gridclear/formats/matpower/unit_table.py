@@ -41,7 +41,7 @@ def read_unit_table(sheet: Sheet, grid: Grid) -> dict[str, UnitData]:
     """The data of each generator that the table lists, as ``g3`` or as its row number, 3."""
     frame = find_header(sheet, _ID_NAMES)
     frame = replace(frame, header=["id" if as_name(cell) in _ID_NAMES else cell for cell in frame.header])
-    problems: list[Problem] = []
+    problems = [] if frame.rows else [Problem(sheet.source, "", "has no row below its header")]
     table: dict[str, UnitData] = {}
     for written, record, place in read_records(frame, "thermal_units", _COLUMNS, problems):
         name = f"g{written.casefold().removeprefix('g').lstrip('0')}"

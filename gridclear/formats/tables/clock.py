@@ -5,17 +5,22 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from itertools import pairwise
+from itertools import pairwise, permutations
 from zoneinfo import ZoneInfo
 
 from gridclear.errors import InputError, Problem
-from gridclear.formats.tables.cells import Cell, as_name, as_text
+from gridclear.formats.tables.cells import Cell, CellError, Numbers, as_name, as_text
 from gridclear.formats.tables.frame import Frame
 
 CLOCK_NAMES = ("period", "time", "hour", "timestamp", "datetime", "date_time", "date")
 _NO_DATE = date(1, 1, 1)
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.IGNORECASE)
 _WRITTEN_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})[ ,T]*(.*)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = [
+    re.compile(rf"{first}[ .-]+{second}[ ,.-]+(?P<year>\d{{4}})[ ,]*(?P<rest>.*)")
+    for first, second in permutations([r"(?P<day>\d\d?)", r"(?P<month>[A-Za-z]{3,9})"])
+]
 
 
 class ClockError(ValueError):
@@ -43,10 +48,12 @@ class Clock:
         except (KeyError, ValueError, OSError):
             raise InputError([Problem("", "time_zone", f"{zone!r} is not an IANA name like Europe/Paris")]) from None
         try:
-            clock.start = clock._placed(datetime.fromisoformat(start)) if start else None
-        except ValueError:
-            cause = f"{start!r} is not in ISO 8601, such as 2026-03-01T00:00"
-            raise InputError([Problem("", "start_time", cause)]) from None
+            if start:
+                clock.follow([start])
+            if start and clock.start is None:
+                raise ClockError(0, f"{start!r} has no date")
+        except ClockError as error:
+            raise InputError([Problem("", "start_time", str(error))]) from None
         return clock
 
     def settings(self) -> dict:
@@ -77,7 +84,7 @@ class Clock:
             cells["time"] = [f"{day} {as_text(hour)}" for day, hour in zip(days, cells["time"], strict=True)]
         for name, column in cells.items():
             try:
-                if column and re.fullmatch(r"\d{1,6}", as_text(column[0])):
+                if column and _count(column[0]) is not None:
                     _check_counting(column)
                 elif column:
                     self.follow(column)
@@ -129,12 +136,19 @@ def _agrees(moment: datetime, due: datetime, undated: bool) -> bool:
     return abs((seconds + 1) % 86_400 - 1 if undated else seconds) < 1
 
 
+def _count(cell: Cell) -> float | None:
+    try:
+        return Numbers(list, ";").read(cell)
+    except CellError:
+        return None
+
+
 def _check_counting(cells: list[Cell]) -> None:
-    first = min(int(as_text(cells[0])), 1)
+    first = int(_count(cells[0]) != 0)
     for position, cell in enumerate(cells):
-        if as_text(cell).lstrip("0") != str(first + position).lstrip("0") or not as_text(cell):
-            cause = f"{as_text(cell)[:40]!r} should be {first + position}: periods count up from 0 or 1, one a row"
-            raise ClockError(position, cause)
+        if _count(cell) != first + position:
+            cause = "periods count up from 0 or 1, one a row, and times are written as 2026-03-01 13:00"
+            raise ClockError(position, f"{as_text(cell)[:40]!r} should be {first + position}: {cause}")
 
 
 def _moment(cell: Cell, day_first: bool, position: int) -> datetime:
@@ -149,7 +163,15 @@ def _moment(cell: Cell, day_first: bool, position: int) -> datetime:
         raise ClockError(position, f"{text[:40]!r} is not a time such as 2026-03-01 13:00") from None
 
 
+def _with_numbered_month(text: str) -> str:
+    for pattern in _NAMED_MONTH:
+        if (named := pattern.fullmatch(text)) and (month := named["month"].casefold()[:3]) in _MONTHS:
+            return f"{named['year']}-{_MONTHS.index(month) + 1:02}-{int(named['day']):02} {named['rest']}"
+    return text
+
+
 def _written_moment(text: str, day_first: bool) -> datetime:
+    text = _with_numbered_month(text)
     day, rest = _NO_DATE, text
     if written := _WRITTEN_DATE.fullmatch(text):
         first, mark, second, last, rest = written.groups()

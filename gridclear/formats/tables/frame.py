@@ -8,6 +8,8 @@ from gridclear.errors import InputError, Problem
 from gridclear.formats.tables.cells import Cell, Numbers, as_name, as_text, is_blank
 from gridclear.formats.tables.sheets import Row, Sheet, is_note
 
+HOW_TO_SKIP = "(a name that begins with # is skipped)"
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -36,7 +38,8 @@ class Frame:
             elif name in known:
                 columns[name] = index
             elif not is_note(as_text(cell)):
-                problems.append(Problem(self.source, as_text(cell), f"unknown column{nearest(name, known)}"))
+                cause = f"unknown column{nearest(name, known)} {HOW_TO_SKIP}"
+                problems.append(Problem(self.source, as_text(cell), cause))
         return columns
 
     def titles(self) -> Iterator[tuple[int, Cell]]:

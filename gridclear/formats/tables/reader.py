@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from gridclear.errors import InputError, Problem
 from gridclear.formats.decoding import ReadLimits
 from gridclear.formats.tables.cells import CellError, as_id, as_name, as_text, is_blank
 from gridclear.formats.tables.clock import CLOCK_NAMES, Clock
-from gridclear.formats.tables.frame import find_header, nearest
+from gridclear.formats.tables.frame import HOW_TO_SKIP, find_header, nearest
 from gridclear.formats.tables.layout import CASE, KINDS, Column, Kind, Part, series_label
 from gridclear.formats.tables.records import IN_SERIES, read_cell, read_records, read_series
 from gridclear.formats.tables.sheets import OLD_EXCEL_MAGIC, ZIP_MAGIC, Opener, Sheet, is_note
@@ -62,17 +64,21 @@ class _Reading:
         self.clock = Clock()
         self.sheets: dict[str, list[Sheet]] = defaultdict(list)
         for sheet in sheets:
-            if name := table_name(sheet.name):
+            if (name := table_name(sheet.name)) and sheet.separator and not sheet.rows:
+                self.problems.append(Problem(sheet.source, "", "is empty; a table with no rows still has its header"))
+            elif name:
                 self.sheets[name].append(sheet)
             elif sheet.rows and not is_note(sheet.name):
                 hint = nearest(sheet.name.casefold(), dict.fromkeys(_TABLES.values()))
-                cause = f"unknown table{hint or ' (such as buses or thermal_units).'} Begin its name with # to skip it"
+                cause = f"unknown table{hint or '; they are named like buses and thermal_units'} {HOW_TO_SKIP}"
                 self.problems.append(Problem(sheet.source, "", cause))
 
     def document(self) -> Record:
         self._each(CASE.name, self._read_settings)
         try:
             self.clock = Clock.of(self.settings)
+            if not _is_iso(self.settings.get("start_time", "")):
+                self.settings.pop("start_time", None)  # the clock respells it
         except InputError as error:
             self.problems += error.problems
         tables = {name: self._elements(kind) for name, kind in KINDS.items()}
@@ -96,7 +102,9 @@ class _Reading:
         if "value" not in positions:
             raise InputError([Problem(sheet.source, "value", "this column is missing")])
         known = {column.name: column for column in CASE.columns}
-        numbers = frame.numbers([positions["value"]])
+        text = [column.name for column in CASE.columns if column.type is str]
+        numeric = replace(frame, rows=[row for row in frame.rows if as_name(row[1][positions["field"]]) not in text])
+        numbers = numeric.numbers([positions["value"]])
         for row, cells in frame.rows:
             name, cell = as_name(cells[positions["field"]]), cells[positions["value"]]
             try:
@@ -191,6 +199,14 @@ class _Reading:
                     raise CellError(f"has a column in {sheet.source}, but no row of its own{nearest(label, targets)}")
             except CellError as error:
                 self.problems.append(Problem(_element(kind, name), column.name, str(error)))
+
+
+def _is_iso(text: str) -> bool:
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _element(kind: Kind, name: str) -> str:

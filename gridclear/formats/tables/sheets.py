@@ -194,6 +194,8 @@ def _separator(text: str) -> str:
             return 0
         return len(widths) + max(map(widths.count, set(widths)), default=0)
 
+    if re.match(r"id[\r\n]", text):  # one column, whatever its ids hold
+        return ","
     best = max("\t;|,", key=agreement)
     return best if agreement(best) else ","
 

@@ -87,9 +87,8 @@ def main() -> None:
     body = gzip.decompress(body) if body.startswith(b"\x1f\x8b") else body
     with tempfile.TemporaryDirectory() as folder, Server(folder, threads=usable_cores()) as server:
         trips = tiny_round_trips(server)
-        print(
-            f"tiny case, submit to result: first {trips[0]:.2f} s, median {np.median(trips):.2f} s, worst {max(trips):.2f} s"
-        )
+        first, median, worst = trips[0], np.median(trips), max(trips)
+        print(f"tiny case, submit to result: first {first:.2f} s, median {median:.2f} s, worst {worst:.2f} s")
         cancels = {solver: cancel_seconds(server, solver) for solver in ("cbc", "highs")}
         print("cancel to a free core: " + ", ".join(f"in {solver} {s:.2f} s" for solver, s in cancels.items()))
         polls = polls_during(server, body, arguments.time_limit)

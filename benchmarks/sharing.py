@@ -18,16 +18,14 @@ from pathlib import Path
 from typing import Any
 
 from gridclear import read_case
-from tests.service.harness import Server, Worker, until
+from tests.service.harness import GRIDCLEAR, Server, Worker, until
 from workers.sharing import case_size
-
-_WORKER = [sys.executable, "-c", "from app.cli import main; main()", "worker"]
 
 
 @contextlib.contextmanager
 def _workers(server: Server, count: int, folder: Path) -> Iterator[list[Worker]]:
     with contextlib.ExitStack() as stack:
-        command = [*_WORKER, "--redis-url", server.redis_url]
+        command = [*GRIDCLEAR, "worker", "--redis-url", server.redis_url]
         logs = (folder / f"worker-{number}-of-{count}.log" for number in range(count))
         yield [stack.enter_context(Worker(log, command, share_min_size=0, lease_s=5)) for log in logs]
 

@@ -31,17 +31,25 @@ def case_size(case: Case) -> int:
     return (len(case.buses.ids) + len(case.lines.ids) + len(case.thermal.ids)) * case.periods
 
 
-def solve_shared(attempt: Attempt, batches: list[Batch], solve: Solve) -> list[bytes]:
+def solve_shared(attempt: Attempt, batches: list[Batch], solve: Solve, hurried: Callable[[], bool]) -> list[bytes]:
+    """The answer for each batch. No helper is waited for once `hurried()`."""
     answers: dict[int, bytes] = {}
     plan = json.dumps({"engine": __version__, "round": uuid.uuid4().hex, "batches": batches})
     with contextlib.suppress(RedisError):  # with the store down, the rest is solved here
         if attempt.run("offer_batches", plan=plan, count=len(batches)):
-            shared = _lead(attempt, plan, batches, solve, answers)
+            shared = _lead(attempt, plan, batches, solve, hurried, answers)
             attempt.run("close_batches", shared=shared)
     return [answers[index] if index in answers else solve(batch) for index, batch in enumerate(batches)]
 
 
-def _lead(attempt: Attempt, plan: str, batches: list[Batch], solve: Solve, answers: dict[int, bytes]) -> int:
+def _lead(
+    attempt: Attempt,
+    plan: str,
+    batches: list[Batch],
+    solve: Solve,
+    hurried: Callable[[], bool],
+    answers: dict[int, bytes],
+) -> int:
     """Fill `answers`, and count those that came from helpers."""
     longest_s = 0.0
     index: int | None = 0
@@ -54,7 +62,7 @@ def _lead(attempt: Attempt, plan: str, batches: list[Batch], solve: Solve, answe
     deadline = time.monotonic() + 1.5 * longest_s
     shared = 0
     for index in sorted(set(range(len(batches))) - set(answers), reverse=True):
-        answer = _await_answer(attempt, index, deadline)
+        answer = _await_answer(attempt, index, lambda: time.monotonic() >= deadline or hurried())
         if answer is None:
             log.info("took back a late batch", extra={**attempt.labels, "batch": batches[index]})
         shared += answer is not None
@@ -62,10 +70,10 @@ def _lead(attempt: Attempt, plan: str, batches: list[Batch], solve: Solve, answe
     return shared
 
 
-def _await_answer(attempt: Attempt, index: int, deadline: float) -> bytes | None:
+def _await_answer(attempt: Attempt, index: int, late: Callable[[], bool]) -> bytes | None:
     while True:
         answer: bytes | None = attempt.store.redis.hget(key(attempt.id, "batches"), f"answer:{index}")
-        if answer is not None or time.monotonic() >= deadline:
+        if answer is not None or late():
             return answer
         time.sleep(_POLL_S)
 

@@ -33,8 +33,9 @@ _MOST_DETAILS = 200
 class _StoreHooks(Hooks):
     """Passes progress and checkpoints to the store, and `finish` back. The solve goes on while the store is down."""
 
-    def __init__(self, attempt: Attempt, share: bool) -> None:
+    def __init__(self, attempt: Attempt, share: bool, time_limit: float) -> None:
         self._attempt, self._share = attempt, share
+        self._deadline = time.monotonic() + time_limit
         self._unsent_progress: Progress | None = None
         self._unsent_checkpoint: bytes | None = None
         self._latest: Progress | None = None
@@ -61,8 +62,11 @@ class _StoreHooks(Hooks):
 
     def solve_batches(self, batches: list[Batch], solve: Callable[[Batch], bytes]) -> list[bytes]:
         if self._share and len(batches) > 1:
-            return sharing.solve_shared(self._attempt, batches, solve)
+            return sharing.solve_shared(self._attempt, batches, solve, self._hurried)
         return super().solve_batches(batches, solve)
+
+    def _hurried(self) -> bool:
+        return self.should_finish() or time.monotonic() >= self._deadline
 
     def _sync(self, urgent: bool) -> None:
         if time.monotonic() < (self._down_until if urgent else self._next_sync):
@@ -121,8 +125,9 @@ def _clear(attempt: Attempt, threads: int, share_min_size: int) -> None:
     periods = record.request.periods
     patiently(lambda: attempt.report(dataclasses.asdict(Progress("read", 0.0, 0, periods, None, None, None))))
     case = patiently(lambda: attempt.store.case(record))
-    hooks = _StoreHooks(attempt, share=sharing.case_size(case) >= share_min_size)
-    result = clear(case, hooks.report, hooks=hooks, **_options(record, threads))
+    options = _options(record, threads)
+    hooks = _StoreHooks(attempt, sharing.case_size(case) >= share_min_size, options["time_limit"])
+    result = clear(case, hooks.report, hooks=hooks, **options)
     elapsed_s = time.monotonic() - started
     done = Progress("done", elapsed_s, periods, periods, result["total_cost"], result["lower_bound"], result["gap"])
     if attempt.succeed(result, summary(result), dataclasses.asdict(done)):

@@ -16,6 +16,7 @@ from typing import Any
 from redis import RedisError
 from rq import Queue, Worker, worker_registration
 from rq.exceptions import DequeueTimeout
+from rq.executions import Execution
 from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
@@ -120,6 +121,11 @@ class ClearingWorker(Worker):
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
         assert self.pid is not None
         enter_horse(self.pid)
+
+    def perform_job(self, job: Job, queue: Queue, execution: Execution) -> bool:
+        """In the horse. The task records its own outcome, and the worker clears the job away."""
+        job.perform()
+        return True
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         if self._stop_at != math.inf:

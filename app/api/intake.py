@@ -16,6 +16,7 @@ from app.api.problems import listed
 from gridclear.case import schema
 from gridclear.case.arrays import Case
 from gridclear.case.carry import carry_over
+from gridclear.case.findings import printable
 from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats import ReadLimits, read_both
 from gridclear.formats.decoding import gunzip, scan_json
@@ -23,6 +24,7 @@ from gridclear.options import Options, parse_options
 from workers.settings import MB, Settings
 from workers.store.clearings import pack
 
+_NOT_OPTIONS = ("callback_url", "after", "after_period", "name")
 _ENVELOPE_MARKS = (b'"case"', '"case"'.encode("utf-16-le")[:-1])
 _JSON_OBJECT = re.compile(rb"[\s\x00\xef\xbb\xbf\xff\xfe]*\{")
 _MOST_STORED_BYTES = 500 * MB  # Redis takes no string over 512 MB
@@ -69,7 +71,7 @@ def prepare(context: Context, body: bytes, query: dict[str, str], repeated: bool
     if max(map(len, cases)) > _MOST_STORED_BYTES:
         raise TooLargeError([Problem("", "", "the case is over 500 MB even when gzipped, more than the store takes")])
     request = {
-        "name": case.name[:200],
+        "name": (case.name or printable(query.get("name", "")))[:200],
         "periods": case.periods,
         "options": options.model_dump(),
         "warnings": list(dict.fromkeys(warnings)),
@@ -102,7 +104,7 @@ def _limits(settings: Settings) -> ReadLimits:
 
 def _split(body: bytes, query: dict[str, str], settings: Settings) -> _Parts:
     data = gunzip(body, _limits(settings))
-    options = {name: value for name, value in query.items() if name not in ("callback_url", "after", "after_period")}
+    options = {name: value for name, value in query.items() if name not in _NOT_OPTIONS}
     parts = _Parts(data, None if data is body else body, options, query.get("callback_url"), query.get("after"))
     if (period := query.get("after_period")) is not None:
         if parts.after is not None and re.fullmatch(r"-?[0-9]{1,9}", period):

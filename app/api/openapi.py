@@ -87,6 +87,7 @@ def _describe_submit(operation: Json) -> None:
         operation["parameters"].append(_parameter("query", name, schema["description"], not_null))
     operation["parameters"] += [
         _parameter("query", "callback_url", "Where to send a webhook when the clearing ends."),
+        _parameter("query", "name", "A name for a case that has none of its own."),
         _parameter("query", "after", "A succeeded clearing to take the initial state from."),
         _parameter("query", "after_period", "Its period to follow on from; by default, the last.", {"type": "integer"}),
     ]

@@ -17,6 +17,7 @@ import redis
 from workers.store.connection import connect
 
 SECRET = "whsec_c2lnbnMgdGhlIHdlYmhvb2tzIG9mIHRlc3RzIG9ubHk="
+GRIDCLEAR = [sys.executable, "-c", "from app.cli import main; raise SystemExit(main())"]
 PATIENCE_S = 300  # only a failing test waits this long, or the first one, which compiles the engine
 
 
@@ -113,7 +114,7 @@ class Server(Program):
     def __init__(self, folder, command=None, **settings):
         defaults = {"data_dir": Path(folder) / "data", "workers": 1, "threads": 1, "webhook_secret": SECRET}
         self.settings = {"port": free_port(), **defaults, **settings}
-        command = command or [sys.executable, "-c", "from app.serve import serve; serve()"]
+        command = command or [*GRIDCLEAR, "serve"]
         super().__init__(Path(folder) / "serve.log", command, environment(**self.settings))
         self.url = f"http://127.0.0.1:{self.settings['port']}"
         keys = self.settings.get("api_keys")
@@ -186,7 +187,7 @@ class Worker(Program):
     """`gridclear worker`, with these settings."""
 
     def __init__(self, log_path, command=None, **settings):
-        command = command or [sys.executable, "-c", "from workers.worker import run_worker; run_worker()"]
+        command = command or [*GRIDCLEAR, "worker"]
         super().__init__(log_path, command, environment(**{"threads": 1, **settings}))
 
     def start(self):

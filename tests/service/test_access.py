@@ -9,7 +9,7 @@ import pytest
 
 from gridclear.errors import InputError
 from tests.service.cases import tiny
-from tests.service.harness import Server, environment, free_port, until
+from tests.service.harness import GRIDCLEAR, Server, environment, free_port, until
 from workers.settings import Settings, load_settings
 from workers.store.connection import connect
 
@@ -33,9 +33,9 @@ def own(keyed):
 
 
 def operations(server, clearing_id):
-    """Every route under /v1, so that a new one is tested too."""
+    """Every route under /v1 but the public example, so that a new one is tested too."""
     for path, methods in server.http.get("/openapi.json").json()["paths"].items():
-        if path.startswith("/v1/"):
+        if path.startswith("/v1/") and path != "/v1/example":
             yield from ((method, path.replace("{id}", clearing_id).replace("{table}", "buses")) for method in methods)
 
 
@@ -136,7 +136,7 @@ def test_the_service_s_own_page_and_links_to_it_work(server):
 
 
 def refusal(tmp_path, **settings):
-    command = [sys.executable, "-c", "from app.cli import main; main()", "serve"]
+    command = [*GRIDCLEAR, "serve"]
     env = environment(**{"data_dir": tmp_path, "port": free_port(), "workers": 0, **settings})
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
     assert "Traceback" not in done.stderr
@@ -156,7 +156,12 @@ def test_serve_says_why_it_cannot_start(keyed, tmp_path):
 
 @pytest.mark.parametrize(
     "setting",
-    [{"api_keys": " , "}, {"api_keys": "hush hush"}, {"webhook_secret": "hush!"}, {"redis_url": "http://:hush@a"}],
+    [
+        {"api_keys": " , "},
+        {"api_keys": "hush hush"},
+        {"webhook_secret": "whsec_hush1"},
+        {"redis_url": "http://:hush@a"},
+    ],
 )
 def test_a_bad_setting_is_named_but_not_quoted(setting):
     with pytest.raises(InputError, match=f"GRIDCLEAR_{next(iter(setting)).upper()}") as caught:

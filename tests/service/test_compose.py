@@ -15,11 +15,10 @@ import yaml
 
 from gridclear.examples import generate
 from tests.service.cases import ENDLESS, TINY_COST, endless, solving, tiny
-from tests.service.harness import SECRET, RedisServer, Server, Worker, until
+from tests.service.harness import GRIDCLEAR, SECRET, RedisServer, Server, Worker, until
 
 ROOT = Path(__file__).resolve().parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
-GRIDCLEAR = [sys.executable, "-c", "from app.cli import main; main()"]
 PASSWORD = "compose-password"
 DOT_ENV = {
     "REDIS_PASSWORD": PASSWORD,

@@ -42,6 +42,11 @@ def test_a_bare_file_is_cleared_and_kept_as_sent(server, tmp_path, form):
     assert server.http.get(f"/v1/clearings/{clearing_id}/case").content == body
 
 
+def test_a_nameless_case_takes_the_name_in_the_query(server):
+    assert server.result(server.submit(tiny(name=""), name="Monday"))["name"] == "Monday"
+    assert server.wait(server.submit(tiny(), name="Monday"))["name"] == "tiny"
+
+
 def test_the_result_is_gzipped_only_for_a_client_that_takes_it(server):
     clearing_id = server.submit(tiny())
     result = server.result(clearing_id)

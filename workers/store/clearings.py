@@ -106,9 +106,8 @@ class Clearings:
 
         data = self.blob(record.id, "carried" if record.request.after else "case")
         case = parse_case(data, ReadLimits(max_unzipped_bytes=2**40, max_depth=1000, max_element_periods=2**60))
-        if not record.request.after:
-            return case
-        return dataclasses.replace(case, warnings=tuple(dict.fromkeys([*record.request.warnings, *case.warnings])))
+        warnings = tuple(dict.fromkeys([*record.request.warnings, *case.warnings]))
+        return dataclasses.replace(case, name=case.name or record.request.name, warnings=warnings)
 
     def events(self, clearing_id: str, after: int) -> list[Event]:
         return [

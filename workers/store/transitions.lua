@@ -66,7 +66,7 @@ end
 local function add_job(queue, push, task, id)
   local job = id .. '-' .. R('HINCRBY', key(id), 'tickets', 1)
   R('HSET', 'rq:job:' .. job, 'data', '["workers.tasks.' .. task .. '", null, ["' .. id .. '"], {}]',
-    'origin', queue, 'status', 'queued', 'description', task, 'timeout', -1, 'result_ttl', 0, 'failure_ttl', 60)
+    'origin', queue, 'status', 'queued', 'description', task, 'timeout', -1)
   R('SADD', 'rq:queues', 'rq:queue:' .. queue)
   R(push, 'rq:queue:' .. queue, job)
   return job
@@ -194,6 +194,7 @@ function call.claim(a)
   if get(a.id, 'status') ~= 'queued' then return false end
   R('HINCRBY', key(a.id), 'attempt', 1)
   R('HSETNX', key(a.id), 'started', now)
+  R('HDEL', key(a.id), 'progress')
   set_status(a.id, 'running')
   R('ZADD', LEASES, now + a.lease_ms, a.id)
   return read(a.id)

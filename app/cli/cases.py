@@ -13,7 +13,7 @@ from gridclear.errors import GridclearError
 from gridclear.formats import CaseSource, read_both
 
 _MATPOWER_EXTRAS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
-_GENERATED = {"seed": 0, "buses": 30, "units": 20, "periods": 24}
+_SIZES = ("seed", "buses", "units", "periods")
 
 
 def load_case(name: str) -> Case:
@@ -49,8 +49,8 @@ def example(arguments: Namespace) -> None:
     from gridclear.examples import example_bytes, generate
 
     _check_output(arguments.output)
-    given = {name: getattr(arguments, name) for name in _GENERATED if getattr(arguments, name) is not None}
-    _write(*read_both(generate(**(_GENERATED | given)) if given else example_bytes()), arguments.output)
+    given = {name: getattr(arguments, name) for name in _SIZES if getattr(arguments, name) is not None}
+    _write(*read_both(generate(**given) if given else example_bytes()), arguments.output)
 
 
 def _audit(case: Case, name: str) -> None:

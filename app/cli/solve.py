@@ -11,21 +11,19 @@ import psutil
 
 from app.cli.arguments import given_options
 from app.cli.cases import load_case
-from app.cli.paths import check_writable
 from app.cli.progress import ProgressDisplay
-from app.cli.summary import deliver
+from app.cli.summary import check_destination, deliver
 from app.cli.terminal import Terminal
 from gridclear.options import parse_options
 
 
 def solve(arguments: Namespace) -> None:
     options = parse_options(given_options(arguments))
-    if arguments.output:
-        check_writable(arguments.output, arguments.case)
+    check_destination(arguments.output, arguments.case)
     with ProgressDisplay(quiet=arguments.quiet) as display, _stdout_to_stderr(), _ending_solvers():
         display.show("reading the case")
         case = load_case(arguments.case)
-        display.show("loading the engine")
+        display.show("loading the engine", "(its first run compiles it, which takes a while)")
         from gridclear.clearing import clear
 
         result = clear(case, display, **options.model_dump())

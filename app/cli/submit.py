@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from app.cli.arguments import given_options
-from app.cli.paths import case_source, check_writable, refuse
+from app.cli.paths import case_source, refuse
 from app.cli.progress import ProgressDisplay
-from app.cli.summary import deliver
+from app.cli.summary import check_destination, deliver
 from app.cli.terminal import Terminal
 from app.client import Clearing, Client, ServiceError
 from gridclear.result import Result
@@ -14,8 +14,7 @@ from gridclear.result import Result
 def submit(arguments: Namespace) -> None:
     if arguments.output and arguments.no_wait:
         raise refuse("--no-wait", "returns before there is a result, so it cannot go with --output")
-    if arguments.output:
-        check_writable(arguments.output, arguments.case)
+    check_destination(arguments.output, arguments.case)
     with Client(arguments.url) as client:
         clearing = client.submit(
             case_source(arguments.case),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from app.cli.paths import STREAM, write_json
+from app.cli.paths import STREAM, check_writable, refuse, write_json
 from app.cli.terminal import Terminal, counted, money, percent
 
 _VIOLATIONS = {"shed": "Load shed", "spill": "Spill", "overload": "Overload", "shortfall": "Reserve shortfall"}
@@ -16,6 +16,13 @@ _TOTALS = {
 }
 _MOST_CONSTRAINTS = 5
 _MOST_WARNINGS = 8
+
+
+def check_destination(output: str | None, case: str) -> None:
+    if output and output.lower().endswith((".xlsx", ".csv", ".zip")):
+        raise refuse(output, "a result is JSON; `gridclear export` turns that into tables or a workbook")
+    if output:
+        check_writable(output, case)
 
 
 def deliver(result: Mapping[str, Any], output: str | None, *, quiet: bool) -> None:

@@ -43,9 +43,9 @@ function mount(node, options, data) {
   return plot;
 }
 
-function legendEntry({ label, colour, stacked }, value) {
-  const swatch = el(stacked ? "i" : "i.line");
-  swatch.style.background = css(colour);
+function legendEntry({ label, colour, stacked, shade }, value) {
+  const swatch = el(stacked || shade ? "i" : "i.line");
+  swatch.style.background = css(shade ?? colour);
   return el("div", {}, el("dt", { title: label }, swatch, " ", label), el("dd", {}, value));
 }
 

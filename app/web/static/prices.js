@@ -14,11 +14,11 @@ export function priceCards(view) {
 }
 
 function chartCard({ overview: { prices }, calendar, choice }) {
-  const edge = (label, values) => ({ label, values, colour: "--band", width: 1 });
+  const edge = (label, values, shade) => ({ label, values, shade, colour: "--band", width: 1 });
   const chosen = { label: "Chosen bus", colour: "--chosen", values: prices.mean.map(() => null) };
   const series = [
-    edge("Highest bus", prices.max), edge("Lowest bus", prices.min),
-    edge("90th percentile", prices.p90), edge("10th percentile", prices.p10),
+    edge("Highest bus", prices.max, "--band"), edge("Lowest bus", prices.min, "--band"),
+    edge("90th percentile", prices.p90, "--inner-band"), edge("10th percentile", prices.p10, "--inner-band"),
     { label: "Load-weighted mean", colour: "--accent", values: prices.mean }, chosen,
   ];
   const chart = periodChart({ label: "Prices", calendar, choice, series, bands: [[0, 1], [2, 3]], format: price });

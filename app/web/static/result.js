@@ -41,14 +41,13 @@ export function resultView(id, overview) {
   const { chart, explanation } = priceCards(view);
   return [
     violations(overview.summary.violations, view.calendar),
-    el("section.card", { "aria-label": "Summary" }, summary(overview)),
+    el("section.card", { "aria-label": "Summary" }, summary(overview), downloads(view)),
     warnings(overview.warnings),
     el("div.pair", {}, dispatchCard(view), chart),
     explanation,
     commitmentCard(view),
     constraintsCard(view),
     settlementCard(view),
-    downloadsCard(view),
   ];
 }
 
@@ -106,7 +105,7 @@ function dispatchCard({ overview, calendar, choice }) {
   return card("Dispatch", { note: "MW, stacked against load" }, chart.nodes);
 }
 
-function downloadsCard({ id, overview }) {
+function downloads({ id, overview }) {
   const status = el("div.answer", { role: "status" });
   async function save(path, name) {
     fill(status, el("p.muted", {}, `Preparing ${name}…`));
@@ -114,11 +113,11 @@ function downloadsCard({ id, overview }) {
   }
   const tables = select("Table", Object.fromEntries(overview.tables.map((name) => [name, words(name)])));
   tables.value = "buses";
-  return card("Downloads", {},
-    el("div.actions", {},
-      tables,
-      button("Table as CSV", () => save(`result/${tables.value}.csv`, `${tables.value}.csv`)),
-      button("All tables as Excel", () => save("result.xlsx", "result.xlsx")),
-      button("Result as JSON", () => save("result", "result.json"))),
-    status);
+  const controls = el("div.actions.downloads", { role: "group", "aria-label": "Downloads" },
+    el("span.muted", {}, "Download"),
+    tables,
+    button("Table as CSV", () => save(`result/${tables.value}.csv`, `${tables.value}.csv`)),
+    button("All tables as Excel", () => save("result.xlsx", "result.xlsx")),
+    button("Result as JSON", () => save("result", "result.json")));
+  return [controls, status];
 }

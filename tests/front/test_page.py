@@ -1,0 +1,161 @@
+"""The page in headless Chromium, against a real service."""
+
+import csv
+import json
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.front.cases import (
+    DEAR,
+    EAST,
+    LINE,
+    NAME,
+    SLOW,
+    short_of_supply,
+    slow_to_prove,
+    two_buses,
+    with_two_faults,
+)
+
+PATIENCE_MS = 120_000
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        assert not os.environ.get("CI"), "CI has to install chromium"
+        pytest.skip("no chromium on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails its test on a script error, a breach of the content security policy, or a request to another host."""
+    faults = []
+    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        opened = context.new_page()
+        opened.on("pageerror", lambda error: faults.append(error))
+        opened.on("console", lambda m: m.type == "error" and "Failed to load" not in m.text and faults.append(m.text))
+        opened.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
+        yield opened
+    assert not faults
+
+
+def upload(page, case):
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose a file").click()
+    chooser.value.set_files({"name": "case.json", "mimeType": "application/json", "buffer": json.dumps(case).encode()})
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def download_prices(page):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Table as CSV").click()
+    with open(download.value.path(), encoding="utf-8-sig") as file:
+        return [float(row["lmp"]) for row in csv.DictReader(file) if row["id"] == EAST]
+
+
+def test_upload_watch_read_a_price_and_download(page, server):
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(server.url)
+    upload(page, two_buses())
+    expect(page.locator("main .pill")).to_have_text("succeeded")
+    expect(region(page, "Summary")).to_contain_text("$8,000")
+    row = page.get_by_role("table", name="Prices by bus").get_by_role("row").nth(1)
+    expect(row.get_by_role("cell")).to_have_text([EAST, "100.0", "+15.00", "50.00"])
+    parts = page.get_by_role("table", name="Parts of the price").get_by_role("row")
+    expect(parts.nth(2).get_by_role("cell")).to_have_text([f"Line {LINE}", "30.00", "−0.500", "+15.00"])
+    expect(page.get_by_role("table", name="Binding constraints")).to_contain_text(LINE)
+    expect(region(page, "Settlement")).to_contain_text("$1,800")
+    expect(page.get_by_role("img", name="On in periods 1 to 1")).to_be_visible()
+    region(page, "Commitment").get_by_role("button", name=DEAR).click()
+    expect(page.get_by_role("status", name="Explanation of the unit")).to_contain_text("On at 40 MW")
+    assert download_prices(page) == pytest.approx([20, 50])
+
+    expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
+    assert page.locator("body b, body i:not(:empty), main img, aside img").count() == 0
+    assert not [url for url in asked if url.endswith("/result")]
+
+
+def test_a_dropped_file_shows_its_errors_by_element(page, server):
+    page.goto(server.url)
+    script = "text => { const d = new DataTransfer(); d.items.add(new File([text], 'bad.json')); return d; }"
+    page.dispatch_event("body", "drop", {"dataTransfer": page.evaluate_handle(script, json.dumps(with_two_faults()))})
+    errors = page.get_by_role("table", name="Input errors")
+    expect(errors.locator("td:nth-child(1)")).to_have_text([f"buses.{EAST}", f"thermal_units.{DEAR}"])
+    expect(errors.locator("td:nth-child(2)")).to_have_text(["load_mw", "bus"])
+
+
+def test_violations_and_a_diagnosis(page, server):
+    page.goto(server.url)
+    upload(page, short_of_supply())
+    expect(region(page, "Violations")).to_contain_text(f"25.00 MW of load shed at buses.{EAST} in period 1")
+    upload(page, short_of_supply(balance_penalty=None))
+    expect(page.get_by_role("table", name="Diagnosis")).to_contain_text("25.0")
+
+
+def test_watch_cancel_finish_and_delete(page, server):
+    running, queued = (server.submit(slow_to_prove(), **SLOW) for _ in range(2))
+    page.goto(f"{server.url}/#{queued}")
+    expect(region(page, "Convergence")).to_contain_text("Queued")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("main .pill")).to_have_text("cancelled")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Delete").click()
+    expect(page.locator(f"a[href='#{queued}']")).to_have_count(0)
+
+    page.locator(f"a[href='#{running}']").click()
+    expect(region(page, "Convergence").locator(".legend dd").first).to_contain_text("$")
+    expect(page.locator("main .pill")).to_have_text("running")
+    page.get_by_role("button", name="Finish now").click()
+    expect(region(page, "Summary")).to_contain_text("Gap, wider than asked")
+
+
+def test_with_an_api_key(page, keyed_server):
+    page.goto(keyed_server.url)
+    for key, reason in (("wrong", "needs an API key"), ("second-key", "did not accept")):
+        expect(page.get_by_role("dialog")).to_contain_text(reason)
+        page.get_by_label("Key", exact=True).fill(key)
+        with page.expect_event("load"):
+            page.keyboard.press("Enter")
+    upload(page, two_buses())
+    assert download_prices(page) == pytest.approx([20, 50])
+    expect(region(page, "Convergence").locator(".legend")).to_contain_text("$8,000")
+
+
+def test_by_keyboard_in_a_narrow_window(page, server):
+    def tab_to(control):
+        expect(control).to_be_visible()
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if control.evaluate("node => node === document.activeElement"):
+                return
+        pytest.fail("Tab does not reach it")
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(server.url)
+    tab_to(page.get_by_role("button", name="Run the example"))
+    page.keyboard.press("Enter")
+    tab_to(page.get_by_role("slider", name="Prices"))
+    page.keyboard.press("Home")
+    page.keyboard.press("ArrowRight")
+    explanation = page.get_by_role("status", name="Explanation of the price")
+    expect(explanation).to_contain_text("in period 1 is")
+    bus = page.get_by_role("table", name="Prices by bus").get_by_role("button").nth(3)
+    tab_to(bus)
+    page.keyboard.press("Enter")
+    expect(explanation).to_contain_text(f"The price at bus {bus.inner_text()} in")
+    expect(bus).to_be_focused()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -15,6 +15,8 @@ from gridclear.case.arrays import Case
 from gridclear.clock import Clock, OutOfTime
 from gridclear.errors import AuditError, InfeasibleError, NoScheduleError, SolverError
 from gridclear.hooks import Batch, Hooks, Progress
+from gridclear.market.diagnosis import diagnose
+from gridclear.market.extended import extended_prices
 from gridclear.market.reference import check_reference
 from gridclear.market.report import build_result
 from gridclear.model.context import Context
@@ -155,7 +157,7 @@ def _search(search: Search, timings: dict[str, float]) -> float | None:
 
 
 def _diagnosed(context: Context, options: Options, error: InfeasibleError, clock: Clock) -> InfeasibleError:
-    return error
+    return diagnose(context.case, "cbc" if options.solver == "cbc" else "highs", clock)
 
 
 def _price(search: Search, dual_bound: float | None, whole: Clock) -> Result:
@@ -163,6 +165,8 @@ def _price(search: Search, dual_bound: float | None, whole: Clock) -> Result:
     context, best = search.context, search.best
     assert best is not None
     prices = prices_of(context, best.duals, best.injection_mw)
+    if search.options.pricing == "elmp":
+        prices = extended_prices(search, best.schedule, prices, whole.left_s)
     reduction = {
         "binaries": int(context.fleet.forced.size),
         "fixed": search.fixed,

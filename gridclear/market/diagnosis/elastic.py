@@ -1,0 +1,161 @@
+"""A model that is always feasible, and whose cost is the amount by which it breaks the hard limits of a case.
+
+The case's *twin* has no costs and no soft limits, and its hard balance, reserve and flow limits have a penalty of
+about 1 a MW. Ramp limits, storage levels and HVDC bounds have no penalty to set, so the twin drops them and
+`ElasticModel` puts them back with a slack.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridclear.case.arrays import BlockKind, Bools, Case, Floats, Ints, Reserves, Status, StorageUnits, ThermalUnits
+from gridclear.model.algebra import Term, Variables, constrain, lag, variables
+from gridclear.model.commitment import CommitmentModel
+from gridclear.model.context import Context
+from gridclear.model.fleet import DOWN, UP, fleet_of, subfleet
+from gridclear.model.thermal import Region, offers_by_unit
+from gridclear.outcome import Schedule
+
+RESERVE, FLOW, RAMP, LEVEL, BALANCE = 1 + 2e-4 * np.arange(5)
+"""Weights that only break ties, toward the limit that is nearest the cause."""
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A schedule of the twin, and by how much it passes the limits that the twin dropped, [element, T]."""
+
+    schedule: Schedule
+    contingency: Ints  # [line, T]: where its overload is worst, or -1 for the base case
+    rise_mw: Floats  # the ramp-up limit, or the start-up limit in a first period on
+    fall_mw: Floats
+    stop_mw: Floats  # the shut-down limit, in the first period off
+    below_mwh: Floats
+    above_mwh: Floats
+
+
+def twin_of(case: Case) -> Case:
+    lines, interfaces, blocks = case.lines, case.interfaces, case.blocks
+
+    def if_hard(penalty: Floats, limit: Floats, none: float) -> Floats:
+        return np.where(np.isinf(penalty), limit, none)
+
+    link = (blocks.kind == BlockKind.HVDC)[:, None]
+    ample = np.abs(case.buses.load_mw).sum(axis=0) + case.thermal.max_mw.sum(axis=0) + np.abs(blocks.max_mw).sum(axis=0)
+    ample += np.abs(blocks.min_mw).sum(axis=0)
+    return replace(
+        case,
+        balance_penalty=np.isinf(case.balance_penalty) * BALANCE / case.step_h,
+        lines=replace(
+            lines,
+            normal_limit_mw=if_hard(lines.penalty, lines.normal_limit_mw, np.inf),
+            emergency_limit_mw=if_hard(lines.penalty, lines.emergency_limit_mw, np.inf),
+            penalty=np.full(lines.penalty.shape, FLOW / case.step_h),
+        ),
+        interfaces=replace(
+            interfaces,
+            min_mw=if_hard(interfaces.penalty, interfaces.min_mw, -np.inf),
+            max_mw=if_hard(interfaces.penalty, interfaces.max_mw, np.inf),
+            penalty=np.full(interfaces.penalty.shape, FLOW / case.step_h),
+        ),
+        blocks=replace(
+            blocks,
+            min_mw=np.where(link, -ample, blocks.min_mw),
+            max_mw=np.where(link, ample, blocks.max_mw),
+            cost=np.zeros_like(blocks.cost),
+        ),
+        thermal=_free_units(case.thermal),
+        storage=_free_storage(case.storage, case.step_h),
+        reserves=_elastic_reserves(case.reserves, case.step_h),
+        thermal_offers=replace(case.thermal_offers, price=np.zeros_like(case.thermal_offers.price)),
+        storage_offers=replace(case.storage_offers, price=np.zeros_like(case.storage_offers.price)),
+    )
+
+
+def _free_units(units: ThermalUnits) -> ThermalUnits:
+    ends, no_limit = units.curve_mw[:, :, [0, -1]], np.full(len(units.ids), np.inf)
+    return replace(
+        units,
+        curve_mw=ends,
+        curve_cost_per_h=np.zeros_like(ends),
+        startup_cost=np.zeros_like(units.startup_cost),
+        shutdown_cost=np.zeros_like(units.shutdown_cost),
+        ramp_up_mw_per_h=no_limit,
+        ramp_down_mw_per_h=no_limit,
+        startup_limit_mw=np.full(units.startup_limit_mw.shape, np.inf),
+        shutdown_limit_mw=no_limit,
+    )
+
+
+def _free_storage(units: StorageUnits, step_h: float) -> StorageUnits:
+    reachable = units.initial_level_mwh[:, None] + np.cumsum(units.max_charge_mw, axis=1) * step_h
+    zero = np.zeros_like(reachable)
+    most = np.maximum(reachable, units.max_level_mwh)
+    return replace(units, min_level_mwh=zero, max_level_mwh=most, charge_cost=zero, discharge_cost=zero)
+
+
+def _elastic_reserves(reserves: Reserves, step_h: float) -> Reserves:
+    """What may be short is taken off the requirement, and the rest gets a penalty."""
+    required = np.maximum(reserves.requirement_mw - reserves.shortage_mw.sum(axis=2), 0)
+    width, price = (np.full((*required.shape, 1), value) for value in (np.inf, RESERVE / step_h))
+    return replace(reserves, requirement_mw=required, shortage_mw=width, shortage_price=price)
+
+
+class ElasticModel(CommitmentModel):
+    """`context` is that of the twin of `case`."""
+
+    def __init__(self, case: Case, context: Context, status: Status) -> None:
+        super().__init__(context, Region(status))
+        self._ramp_slacks = self._limit_ramps(case)
+        self._level_slacks = self._limit_levels(case)
+        links = np.flatnonzero(case.blocks.kind == BlockKind.HVDC)
+        for sign, bound in ((1, case.blocks.max_mw[links]), (-1, case.blocks.min_mw[links])):
+            self._elastic(np.ones(bound.shape, bool), [(sign, self.system.blocks[links])], sign * bound, FLOW)
+
+    def _elastic(self, where: Bools, terms: list[Term], upper: Any, weight: float) -> Variables:
+        """Σ terms - slack ≤ upper."""
+        slack = variables(self.program, 0, where * 1e10, weight)
+        constrain(self.program, where, [*terms, (-1, slack)], upper=upper)
+        return slack
+
+    def _limit_ramps(self, case: Case) -> list[Variables]:
+        model = self.thermal
+        fleet, _ = subfleet(fleet_of(case), model.units)
+        up, down = (
+            offers_by_unit(fleet.offer_unit, len(model.units), model.reserve, fleet.offer_side == side)
+            for side in (UP, DOWN)
+        )
+        on, start, stop, initial = model.on, model.start, model.stop, fleet.initial_mw
+        before, was_on = model.output.lagged(1, initial), on.lagged(1, fleet.initial_steps > 0)
+        rise, fall, most = fleet.ramp_up_mw[:, None], fleet.ramp_down_mw[:, None], lag(fleet.max_mw, 1, initial)
+        last = np.minimum(case.thermal.shutdown_limit_mw[model.units, None], most)
+        rising = [(1, model.output), *up, (-1, before), (-rise, on), (rise - fleet.startup_mw, start)]
+        falling = [(1, before), (-1, model.output), *down, (-fall, on), (fall, start), (-most, stop)]
+        stopping = [(1, before), *((a, award.lagged(1)) for a, award in up), (-most, was_on), (most - last, stop)]
+        return [
+            self._elastic(np.minimum(rise, fleet.startup_mw) < fleet.max_mw, rising, 0, RAMP),
+            self._elastic(fall < most, falling, 0, RAMP),
+            self._elastic(last < most, stopping, 0, RAMP),
+        ]
+
+    def _limit_levels(self, case: Case) -> list[Variables]:
+        """The level, and the energy that reserve awards could move, stay within the level bounds."""
+        units, offers, model, slacks = case.storage, case.storage_offers, self.storage, []
+        down, hours = case.reserves.downward[offers.product], case.reserves.duration_h[offers.product, None]
+        for chosen, sign, energy, bound in (
+            (~down, -1, hours / units.discharge_efficiency[offers.unit], units.min_level_mwh),
+            (down, 1, hours * units.charge_efficiency[offers.unit], units.max_level_mwh),
+        ):
+            terms = [(sign, model.level), *offers_by_unit(offers.unit, len(units.ids), model.reserve, chosen, energy)]
+            slacks.append(self._elastic(np.ones(bound.shape, bool), terms, sign * bound, LEVEL / case.step_h))
+        return slacks
+
+    def relaxation(self, x: Floats) -> Relaxation:
+        schedule, screen = self.schedule(x), self.context.screen
+        contingency = np.full(schedule.flow_mw.shape, -1)
+        worst = screen.excess(schedule.flow_mw, self.system.span).outage[: len(screen.lines)]
+        contingency[screen.lines] = np.append(screen.outages.contingency, -1)[worst]
+        ramps = np.zeros((3, *schedule.on.shape))
+        ramps[:, self.thermal.units] = [slack.value(x) for slack in self._ramp_slacks]
+        return Relaxation(schedule, contingency, *ramps, *(slack.value(x) for slack in self._level_slacks))

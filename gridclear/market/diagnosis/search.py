@@ -1,0 +1,101 @@
+"""Finds the least relaxation: a quick one first, so that there is an answer at the deadline, and then a MIP."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from gridclear.case.arrays import Bools, Case
+from gridclear.clock import Clock, OutOfTime
+from gridclear.errors import SolverError
+from gridclear.market.diagnosis.elastic import ElasticModel, Relaxation, twin_of
+from gridclear.model.context import Context
+from gridclear.model.secure import solve_securely
+from gridclear.reduction.response import respond
+from gridclear.solvers.highs import Lp
+from gridclear.solvers.program import MipAnswer, MipSettings
+from gridclear.solvers.run import MipRun
+
+GAP = 2e-5
+
+
+def least_relaxation(case: Case, solver: str, clock: Clock) -> tuple[Relaxation | None, bool]:
+    """The least relaxation found, if any, and whether there is none less."""
+    try:
+        search = _Search(case, solver, clock)
+    except OutOfTime:
+        return None, False
+    with suppress(OutOfTime, SolverError):
+        search.run()
+    return search.best, search.proven
+
+
+class _Search:
+    def __init__(self, case: Case, solver: str, clock: Clock) -> None:
+        self.case, self.solver, self.clock = case, solver, clock
+        self.context = Context(twin_of(case), clock)
+        self.best: Relaxation | None = None
+        self.bound = 0.0
+        self._modes = np.zeros((3, len(case.storage.ids), case.periods), bool)
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self.best is None else self.best.schedule.cost
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cost * (1 - 2 * GAP) - 1e-6
+
+    def run(self) -> None:
+        self._offer(self._most_running(), self._modes)
+        model = ElasticModel(self.case, self.context, self.context.fleet.forced)
+        if (relaxed := solve_securely(Lp(model.program), model.slacks, self.clock)) is None:
+            return
+        self.bound = relaxed.objective
+        while not self.proven and self._round(model):
+            pass
+
+    def _most_running(self) -> Bools:
+        """Each unit on for as long as its own rules allow."""
+        fleet = self.context.fleet
+        keen = fleet._replace(curve_cost=fleet.curve_cost - 1)
+        return respond(keen, np.zeros(fleet.forced.shape), np.zeros(fleet.offer_mw.shape), fleet.forced).on > 0
+
+    def _offer(self, on: Bools, modes: Bools) -> None:
+        model = ElasticModel(self.case, self.context, on.astype(np.int8))
+        model.storage.fix(modes)
+        if (solution := solve_securely(Lp(model.program), model.slacks, self.clock)) is None:
+            return
+        duals = model.system.duals(solution.duals)
+        self.context.remember(duals.limits[duals.congestion > 0])
+        self.context.useful_slacks |= model.slacks.amounts_mw(solution.x) > 0
+        if solution.objective < self.cost:
+            self.best, self._modes = model.relaxation(solution.x), modes
+
+    def _round(self, model: ElasticModel) -> bool:
+        """One MIP under the flow limits and slacks known so far. Returns whether it showed that more are needed."""
+        model.slacks.add(self.context.useful_slacks)
+        model.system.enforce(self.context.useful_limits)
+        model.slacks.open_pools()
+        x = self._solve(model).x
+        missing = model.slacks.close_pools(x)
+        if x is None:
+            return False
+        self._offer(model.commitment(x) > 0.5, model.storage.modes_in(x))
+        return bool(missing or model.system.enforce(model.system.breaches(model.system.injection_mw(x), x)))
+
+    def _solve(self, model: ElasticModel) -> MipAnswer:
+        """The solver gets most of the time left, and the rest is for the dispatch of what it finds."""
+        start = None if self.best is None else model.start_from(self.best.schedule.on, self._modes)
+        latest, clock = MipAnswer("running"), self.clock.within(0.9 * self.clock.left_s)
+        run = MipRun(self.solver, model.program.freeze(), start, MipSettings(GAP, max(0.9 * clock.left_s, 0.05)))
+        try:
+            while latest.status == "running" and not clock.expired():
+                run.wait(0.05)
+                if (news := run.news()) is not None:
+                    latest = MipAnswer(news.status, x=latest.x if news.x is None else news.x)
+                    if news.status not in ("infeasible", "failed"):
+                        self.bound = max(self.bound, news.bound)
+        finally:
+            run.stop()
+        return latest

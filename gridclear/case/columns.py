@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -59,6 +60,11 @@ class Table:
     @cached_property
     def index(self) -> dict[str, int]:
         return dict(zip(self.ids, range(len(self.ids)), strict=True))
+
+    @cached_property
+    def composed_index(self) -> dict[str, int]:
+        """An accented letter has two spellings in Unicode, which look the same and mean the same."""
+        return {normalize("NFC", str(key)): row for key, row in self.index.items()}
 
     @cached_property
     def _fields(self) -> set[str]:
@@ -126,7 +132,10 @@ class Table:
         if target.name in findings.faulty[""][""]:
             return found
         for k in np.flatnonzero(found < 0).tolist():
-            if names[k] is not None and not findings.full:
+            if names[k] is None or findings.full:
+                continue
+            found[k] = target.composed_index.get(normalize("NFC", names[k]), -1)
+            if found[k] < 0:
                 cause = f"there is no {quote(names[k])} in `{target.name}`"
                 meant = nearest(names[k], target.ids) if len(findings.problems) < 10 else None
                 self.add(int(rows[k]), field, cause + (f"; did you mean {quote(meant)}?" if meant else ""))

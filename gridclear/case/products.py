@@ -114,12 +114,21 @@ def _shortage(reserves: Table) -> tuple[Floats, Floats]:
     return width, price
 
 
+def _reject_repeats(units: Table, owner: Ints, product: Ints) -> None:
+    order = np.lexsort((product, owner))
+    repeated = (np.diff(owner[order]) == 0) & (np.diff(product[order]) == 0) & (product[order][1:] >= 0)
+    for row in owner[order][1:][repeated].tolist():
+        units.add(row, "reserve_offers", "names one product twice, in two Unicode spellings")
+
+
 def build_offers(units: Table, reserves: Table) -> ReserveOffers:
     names, owner = units.members("reserve_offers")
     offers = units.parts("reserve_offers").table
+    product = units.look_up("reserve_offers", names, owner, reserves)
+    _reject_repeats(units, owner, product)
     return ReserveOffers(
         unit=owner,
-        product=units.look_up("reserve_offers", names, owner, reserves),
+        product=product,
         price=units.spread(offers.series("price")),
         max_mw=units.spread(offers.limits("max_mw")),
     )

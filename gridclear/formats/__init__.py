@@ -23,6 +23,7 @@ __all__ = ["ReadLimits", "parse_case", "read_both", "read_case", "read_document"
 CaseSource = str | os.PathLike[str] | bytes | dict[str, Any]
 
 _JSON_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xff\xfe]*[{\[]")
+_WRAPPED_JSON = re.compile(rb"(\xef\xbb\xbf)?(```|//|/\*|#)[^{]{0,2000}\{\s*\"")
 _UNKNOWN = (
     "the format is not recognised. A case is gridclear/1, UnitCommitment.jl, PGLib-UC or Egret JSON,"
     " a MATPOWER file, or tables in an .xlsx workbook, a zip or a folder"
@@ -110,6 +111,8 @@ def _read_bytes(data: bytes, limits: ReadLimits) -> Reading:
         return Reading(*_reader("tables").read(data, limits))
     if _reader("matpower").detect(data):
         return Reading(*_reader("matpower").read(data, limits=limits))
+    if _WRAPPED_JSON.match(data):
+        raise refusal([Problem("", "", "line 1 is a comment or a Markdown fence, which JSON does not allow")])
     raise refusal([Problem("", "", _UNKNOWN)])
 
 

@@ -70,6 +70,8 @@ def _read_parameters(reading: Reading, parameters: Entry) -> float:
         else:
             cause = f"must be a whole number of {step:g}-minute steps, from 1 to {MAX_PERIODS:,}"
             reading.refuse("Parameters", "", horizon, cause)
+    if "periods" not in reading.document:
+        reading.moot.add(("", "periods"))
     if parameters.get("Scenario weight") not in (None, 1):
         reading.warnings.append("The file has a Scenario weight. It is cleared alone, as the only scenario.")
     return step / 60

@@ -26,6 +26,16 @@ def test_unicode_in_any_form(encoding, pack):
     assert_same_case(case.thermal, parse_case(NATIVE).thermal)
 
 
+def test_a_reference_may_spell_an_accent_the_other_way():
+    text = named("Z\u00fcrich").replace('"from_bus": "Z\u00fcrich"', '"from_bus": "Zu\u0308rich"')
+    assert parse_case(text.encode()).lines.source.tolist() == [0, 1]
+    offers = {"r\u00e9": {}, "re\u0301": {}}
+    twice = changed(
+        NATIVE, ("reserves", "r\u00e9", {"requirement_mw": 1}), ("thermal_units", "gas", "reserve_offers", offers)
+    )
+    assert "twice" in problems(twice)[0].cause
+
+
 def test_western_text_in_its_code_page_is_read_with_a_warning():
     case = parse_case(named("Zürich").encode("cp1252"))
     assert case.buses.ids[0] == "Zürich"
@@ -44,6 +54,8 @@ def test_other_code_pages_are_refused_with_the_line_and_the_fix(name, encoding):
         (b"", "empty"),
         (b"hello", "not recognised"),
         (b'{"a": 1}', "not recognised"),
+        (f"// Monday\n{TEXT}".encode(), "comment"),
+        (f"```json\n{TEXT}\n```".encode(), "Markdown fence"),
         (b"[1]", "a case is an object, not a list"),
         (b'{\n"periods": 3,\n}', "line 3, column 1"),
         (TEXT[:300].encode(), "not valid JSON"),

@@ -1,5 +1,6 @@
 """A relaxation as entries by element, rule, period and MW, each with a sentence."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,7 +29,8 @@ def _places(amounts: Floats) -> Iterator[tuple[int, int, float]]:
 
 
 def _entry(element: str, rule: str, period: int, mw: float, message: str, **more: Any) -> Entry:
-    return {"element": element, "rule": rule, "period": period, "mw": round(mw, 7), **more, "message": message}
+    enough = math.ceil(mw * 1e5 - 1e-3) / 1e5  # rounded up, so that the amount as stated does clear the case
+    return {"element": element, "rule": rule, "period": period, "mw": enough, **more, "message": message}
 
 
 def _mw(amount: float, unit: str = "MW") -> str:

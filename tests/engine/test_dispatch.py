@@ -1,0 +1,107 @@
+"""The dispatch of a given commitment, and the bounds that leave limits and slacks out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridclear.clock import Clock
+from gridclear.examples import generate
+from gridclear.formats import parse_case
+from gridclear.model.commitment import CommitmentModel
+from gridclear.model.context import Context
+from gridclear.model.secure import solve_securely
+from gridclear.model.system import Duals
+from gridclear.model.thermal import Region
+from gridclear.reduction.dispatch import Guess, dispatch
+from gridclear.reduction.lagrangian import Lagrangian
+from gridclear.solvers.highs import Lp
+from tests.engine.cases import at_most, awkward, same_cost
+from tests.engine.plain import PlainMarket
+
+
+def every_limit(context):
+    outages, lines = context.screen.outages, len(context.case.lines.ids)
+    rows = [
+        (element, outage, t, direction)
+        for element in context.screen.elements
+        for outage in range(-1, len(outages.contingency) if element < lines else 0)
+        if outage < 0 or element not in outages.lost[outages.slots(outage)]
+        for t in range(context.case.periods)
+        for direction in (1, -1)
+    ]
+    rows = np.array(rows, np.int64).reshape(-1, 4)
+    return context.limits.find(rows[context.limits.rated(rows)])
+
+
+def random_duals(context, rng, scale):
+    case, limits = context.case, every_limit(context)
+    balance = 40 + scale * rng.standard_normal((context.grid.islands, case.periods))
+    congestion = scale * rng.random(len(limits)) * (rng.random(len(limits)) < 0.1)
+    return Duals(balance, scale * rng.random(case.reserves.requirement_mw.shape), limits, congestion)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_commitment_is_dispatched_at_its_plain_cost_with_or_without_bands(seed):
+    case, rng = awkward(seed, units=4, buses=2 + seed % 9, storage=False), np.random.default_rng(seed)
+    plain = PlainMarket(case)
+    for _ in range(3):
+        on = np.array([list(unit.patterns)[int(len(unit.patterns) * rng.random() ** 0.3)] for unit in plain.units]) > 0
+        expected = plain.cost_of(on)
+        for banded in (False, True):
+            context = Context(case)
+            found = dispatch(context, on, Clock(), Guess(random_duals(context, rng, 10)) if banded else None)
+            assert (math.inf if found is None else found.schedule.cost) == same_cost(expected), banded
+            if found is not None:
+                # Optimal multipliers close the duality gap, wherever the units' responses are exact.
+                bound = Lagrangian(context).evaluate(found.duals, on.astype(np.int8)).bound
+                assert bound == same_cost(expected) if context.fleet.simple.all() else at_most(bound, expected)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_bands_do_not_change_the_dispatch_of_a_congested_day(seed):
+    context = Context(parse_case(generate(seed, buses=40, units=16, periods=12)))
+    on = context.fleet.forced != 0
+    free = dispatch(context, on, Clock())
+    for error in (1, 0.7, 1.5):
+        guess = Guess(replace(free.duals, balance=error * free.duals.balance))
+        assert dispatch(context, on, Clock(), guess).schedule.cost == same_cost(free.schedule.cost)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_lagrangian_bound_holds_at_any_multipliers(seed):
+    case, rng = awkward(seed, periods=3), np.random.default_rng(seed)
+    context, optimum = Context(case), PlainMarket(case).optimum()
+    model, lagrangian = CommitmentModel(context, Region(context.fleet.forced)), Lagrangian(context)
+    trials = [random_duals(context, rng, scale) for scale in (1, 30, 1000, 10000)]
+    if (relaxed := solve_securely(Lp(model.program), model.slacks, Clock())) is not None:
+        assert at_most(relaxed.objective, optimum)
+        best = model.system.duals(relaxed.duals)
+        for noise in (0, 0.01, 0.3):
+            names = "balance", "requirement", "congestion"
+            moved = {n: getattr(best, n) * rng.lognormal(0, noise, getattr(best, n).shape) for n in names}
+            trials.append(replace(best, **moved))
+    assert all(at_most(lagrangian.evaluate(duals, context.fleet.forced).bound, optimum) for duals in trials)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_pools_relax_the_missing_slacks_and_lazy_columns_reach_the_same_cost(seed):
+    context = Context(awkward(seed, units=2, periods=3, buses=4 + seed % 12))
+
+    def model_with(slacks):
+        model = CommitmentModel(context, Region(context.fleet.forced))
+        model.system.enforce(every_limit(context))
+        model.slacks.add(np.random.default_rng(seed).random(context.useful_slacks.shape) < slacks)
+        return model
+
+    def cost(solution):
+        return math.inf if solution is None else solution.objective
+
+    whole = cost(Lp(model_with(1).program).solve(Clock()))
+    for share in (0, 0.3):
+        pooled = model_with(share)
+        pooled.slacks.open_pools()
+        assert at_most(cost(Lp(pooled.program).solve(Clock())), whole)
+    lazy = CommitmentModel(context, Region(context.fleet.forced))
+    assert cost(solve_securely(Lp(lazy.program), lazy.slacks, Clock())) == same_cost(whole)

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import time
 import uuid
 import zipfile
@@ -103,7 +104,7 @@ class Client:
         Each call carries an idempotency key, so its retries never make a second clearing.
         """
         query = parse_options(options).model_dump(exclude_unset=True)
-        query |= {"callback_url": callback_url, "after": after, "after_period": after_period}
+        query |= {"callback_url": callback_url, "after": after, "after_period": after_period, "name": _name(case)}
         key = _header("idempotency_key", idempotency_key or uuid.uuid4().hex)
         response = self._request(
             "POST",
@@ -199,6 +200,14 @@ def _header(field: str, value: str) -> str:
 
 def _path(clearing_id: str) -> str:
     return f"/v1/clearings/{quote(clearing_id, safe='')}"
+
+
+def _name(case: object) -> str | None:
+    """What the service calls a case that has no name of its own."""
+    if not isinstance(case, str | os.PathLike):
+        return None
+    stem = re.sub(r"(\.(json|m|xlsx|zip))?(\.gz)?$", "", Path(case).resolve().name)
+    return stem.encode(errors="replace").decode()[:100]
 
 
 def _body(case: str | os.PathLike[str] | bytes | Mapping[str, Any]) -> bytes:

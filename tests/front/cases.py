@@ -8,6 +8,8 @@ Period 1: it makes 160 MW and the dear one 40 MW, for $3,200 + $2,000. West's pr
 line's shadow price is 30 and its rent $1,800. The load-weighted price is 35, and East's congestion part is +15.
 """
 
+from gridclear.examples import generate
+
 WEST = "west"
 EAST = "<b>x</b>"
 CHEAP = "[bold red]cheap[/]"
@@ -53,10 +55,5 @@ def with_two_faults():
 
 
 def slow_to_prove():
-    """Far too large to prove exactly while a test waits, with `SLOW` as its options."""
-    from gridclear.examples import generate
-
+    """Far too large to prove exactly while a test waits."""
     return generate(seed=1, buses=60, units=120, periods=48)
-
-
-SLOW = {"gap": 0, "time_limit": 3600}

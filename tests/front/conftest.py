@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.cli import main
-from tests.front.cases import two_buses
+from tests.front.cases import slow_to_prove, two_buses
 from tests.service.harness import Server
 
 
@@ -17,6 +17,15 @@ def server(tmp_path_factory):
 def keyed_server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("keyed"), api_keys="first-key,second-key") as running:
         yield running
+
+
+@pytest.fixture
+def busy(server):
+    """The ids of a clearing that holds the only worker, and of one queued behind it. Neither outlives the test."""
+    ids = [server.submit(slow_to_prove(), gap=0, time_limit=3600) for _ in range(2)]
+    yield ids
+    for clearing_id in reversed(ids):
+        server.http.post(f"/v1/clearings/{clearing_id}/cancel")
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 
 from app.client import Client, ServiceError, WebhookVerificationError, verify_webhook
 from gridclear import InfeasibleError, InputError
-from tests.front.cases import CHEAP, COST, DEAR, EAST, SLOW, short_of_supply, slow_to_prove, two_buses, with_two_faults
+from tests.front.cases import CHEAP, COST, DEAR, EAST, short_of_supply, two_buses, with_two_faults
 from tests.service.harness import SECRET, until
 from tests.service.receiver import Receiver
 
@@ -31,6 +31,11 @@ def test_submit_wait_and_result(client):
     assert (result["options"]["method"], result["options"]["elmp_offline"]) == ("full", False)
 
 
+def test_a_nameless_case_is_named_after_its_file(client, folder):
+    Path("Zürich 1.json").write_text(json.dumps(two_buses(name="")))
+    assert client.submit(Path("Zürich 1.json")).name == "Zürich 1"
+
+
 def test_the_engines_errors_cross_http(client):
     with pytest.raises(InputError) as refusal:
         client.submit(with_two_faults())
@@ -48,8 +53,8 @@ def test_the_engines_errors_cross_http(client):
     assert (missing.value.code, missing.value.status) == ("not_found", 404)
 
 
-def test_timeout_cancel_and_finish(client):
-    running, queued = (client.submit(slow_to_prove(), **SLOW).id for _ in range(2))
+def test_timeout_cancel_and_finish(client, busy):
+    running, queued = busy
     with pytest.raises(TimeoutError):
         client.wait(queued, timeout=0.05)
     client.cancel(queued)

@@ -13,9 +13,7 @@ from tests.front.cases import (
     EAST,
     LINE,
     NAME,
-    SLOW,
     short_of_supply,
-    slow_to_prove,
     two_buses,
     with_two_faults,
 )
@@ -106,8 +104,8 @@ def test_violations_and_a_diagnosis(page, server):
     expect(page.get_by_role("table", name="Diagnosis")).to_contain_text("25.0")
 
 
-def test_watch_cancel_finish_and_delete(page, server):
-    running, queued = (server.submit(slow_to_prove(), **SLOW) for _ in range(2))
+def test_watch_cancel_finish_and_delete(page, server, busy):
+    running, queued = busy
     page.goto(f"{server.url}/#{queued}")
     expect(region(page, "Convergence")).to_contain_text("Queued")
     page.get_by_role("button", name="Cancel").click()

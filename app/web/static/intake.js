@@ -18,7 +18,8 @@ export function startIntake(present) {
     const replaced = present(card(name, {}, el("p.muted", { role: "status" }, "Sending and checking the case…")));
     try {
       const headers = { "Content-Type": "application/octet-stream" };
-      const clearing = await post("v1/clearings", { body: await content(), query: options(), headers });
+      const query = { ...options(), name: name.replace(/(\.(json|m|xlsx|zip))?(\.gz)?$/, "").slice(0, 100) };
+      const clearing = await post("v1/clearings", { body: await content(), query, headers });
       if (!replaced.aborted) location.hash = clearing.id;
     } catch (error) {
       present(problemsView(`${name} was not accepted`, error));

@@ -13,6 +13,9 @@ Point = tuple[float, float]
 SLOPE_TOLERANCE = 0.01
 """How far, in $/MWh, a segment's slope may be from the polynomial's, unless that takes too many segments."""
 
+COMMITMENT_SEGMENTS = 20
+"""The most segments for a polynomial in a commitment, which is far harder to solve than a dispatch."""
+
 ROUNDING = 1e-5
 """A point that is above the convex hull by less than this share of the curve's cost was only rounded."""
 
@@ -35,9 +38,9 @@ class Curve:
         return list(zip(outputs, np.interp(outputs, mw, cost).tolist(), strict=True))
 
 
-def most_segments(periods: int) -> int:
-    """The cap on segments per polynomial: a commitment over many periods pays for each of them many times."""
-    return 100 if periods == 1 else 20
+def dispatch_segments(units: int) -> int:
+    """The most segments for a polynomial in one period's dispatch of so many units."""
+    return max(COMMITMENT_SEGMENTS, min(1000, 100_000 // max(units, 1)))
 
 
 def from_polynomial(coefficients: Sequence[float], low: float, high: float, max_segments: int) -> Curve:

@@ -24,3 +24,4 @@ def test_we_match_its_dc_power_flow_and_opf(name, tmp_path):
     (tmp_path / "case.m").write_bytes(GRIDS[name])
     comparison = compare(tmp_path / "case.m")
     assert comparison.holds, comparison
+    assert comparison.price <= comparison.price_bound + 1e-4

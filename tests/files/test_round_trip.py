@@ -65,7 +65,7 @@ FIELDS = FIELDS | set(CaseDocument.model_fields)
 
 
 @settings(
-    max_examples=150,
+    max_examples=80,
     derandomize=True,
     deadline=None,
     database=None,

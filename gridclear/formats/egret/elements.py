@@ -11,6 +11,7 @@ from gridclear.formats.egret.items import REQUIRED, Item, Refusal, as_id, as_num
 from gridclear.formats.egret.thermal import thermal_unit
 
 RESERVE = "reserve"
+_LOAD_AS_RESERVE = "Price-responsive load holds no reserve here; Egret's default model counts what is served as such."
 SERVICES = [
     f"{service}_requirement"
     for service in (
@@ -48,6 +49,8 @@ class Builder:
         if item.get("p_price") is not None:
             bid = {"bus": item.id("bus"), "mw": compact(mw), "price": compact(item.series("p_price"))}
             self._put("demand_bids", name, bid)
+            if "reserves" in self.case and _LOAD_AS_RESERVE not in self.warnings:
+                self.warnings.append(_LOAD_AS_RESERVE)
         elif isinstance(bus, dict) and isinstance(bus.get("values"), dict):
             for member, share in bus["values"].items():
                 self._add_load(member, np.multiply(mw, as_number("bus", share)))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridclear.formats.cost_curves import Curve, CurveError, from_points, from_polynomial, most_segments
+from gridclear.formats.cost_curves import COMMITMENT_SEGMENTS, Curve, CurveError, from_points, from_polynomial
 from gridclear.formats.egret.items import Item, Refusal, as_number, as_pairs, compact
 
 
@@ -50,7 +50,7 @@ def _curves(item: Item, low: list[float], high: list[float]) -> list[Curve]:
             curves.append(curves[-1])
             continue
         try:
-            curve = _curve(name, given, least, most, most_segments(item.periods))
+            curve = _curve(name, given, least, most)
         except CurveError as error:
             raise Refusal(name, str(error)) from None
         points = [(mw, cost * price + no_load) for mw, cost in curve.points]
@@ -58,9 +58,9 @@ def _curves(item: Item, low: list[float], high: list[float]) -> list[Curve]:
     return curves
 
 
-def _curve(name: str, given: Any, low: float, high: float, max_segments: int) -> Curve:
+def _curve(name: str, given: Any, low: float, high: float) -> Curve:
     if given is None:
-        return from_polynomial([0.0], low, high, max_segments)
+        return from_polynomial([0.0], low, high, COMMITMENT_SEGMENTS)
     if not isinstance(given, dict):
         raise CurveError("must be a cost_curve or a fuel_curve")
     shape, values = given.get("cost_curve_type", given.get("fuel_curve_type", "piecewise")), given.get("values")
@@ -69,7 +69,7 @@ def _curve(name: str, given: Any, low: float, high: float, max_segments: int) ->
     if shape != "polynomial" or not isinstance(values, dict) or not set(map(str, values)) <= {"0", "1", "2"}:
         raise CurveError("must be piecewise, or a polynomial with coefficients for the powers 0, 1 and 2")
     coefficients = {int(power): as_number(name, value) for power, value in values.items()}
-    return from_polynomial([coefficients.get(power, 0.0) for power in (2, 1, 0)], low, high, max_segments)
+    return from_polynomial([coefficients.get(power, 0.0) for power in (2, 1, 0)], low, high, COMMITMENT_SEGMENTS)
 
 
 def _points(curves: list[Curve]) -> list[dict[str, Any]]:

@@ -67,7 +67,7 @@ def read(
     if problems:
         raise InputError(problems)
     for name, load in loads.items():
-        case["buses"][name]["load_mw"] = (load + case["buses"][name]["load_mw"]).tolist()
+        case["buses"][name]["load_mw"] = (load + case["buses"][name]["load_mw"]).round(9).tolist()
     if n_1:
         add_n_1(case, emergency_rating, warnings)
     if all_on and not n_1:

@@ -9,12 +9,13 @@ from typing import Any
 from gridclear.case.findings import some
 from gridclear.errors import Problem
 from gridclear.formats.cost_curves import (
+    COMMITMENT_SEGMENTS,
     Curve,
     CurveError,
+    dispatch_segments,
     from_points,
     from_polynomial,
     linearisation_note,
-    most_segments,
 )
 from gridclear.formats.matpower.data import Grid, Row, fault
 from gridclear.formats.matpower.unit_table import UnitData
@@ -43,10 +44,13 @@ class Fleet:
     curves: list[Curve] = field(default_factory=list)
     noted: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     omitted_cost: float = 0.0
+    max_segments: int = COMMITMENT_SEGMENTS
 
     def add_all(self, grid: Grid, table: dict[str, UnitData]) -> list[str]:
         """Add the generators, and return what was assumed."""
         self.case |= {"thermal_units": {}, "demand_bids": {}}
+        if self.all_on:
+            self.max_segments = dispatch_segments(len(grid.generators))
         for name, row in grid.generators.items():
             if row["GEN_STATUS"] <= 0 or row["GEN_BUS"] not in self.case["buses"]:
                 self.noted["out"].append(name)
@@ -76,7 +80,7 @@ class Fleet:
         elif "COST" not in row:
             self.noted["costless"].append(name)
         else:
-            curve = _curve(row["COST"], low, high, most_segments(self.case["periods"]))
+            curve = _curve(row["COST"], low, high, self.max_segments)
             self.curves.append(curve)
             if low < 0:
                 self._add_load(name, row, curve, low, high)

@@ -13,7 +13,7 @@ from typing import Any
 
 from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats.decoding import ReadLimits, decode_text, gunzip
-from gridclear.formats.tables.cells import Cell, is_blank
+from gridclear.formats.tables.cells import Cell, as_name, is_blank
 
 ZIP_MAGIC = b"PK\x03\x04"
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -21,6 +21,7 @@ CSV_SUFFIXES = (".csv", ".tsv")
 MAX_FILES = 1000
 CELLS_PER_ELEMENT_PERIOD = 2
 UNCALCULATED = "=(a formula with no saved value: open the workbook in a spreadsheet and save it)"
+_NOTE_NAMES = ("note", "notes", "comment", "comments", "readme", "read_me")
 
 Row = tuple[int, list[Cell]]
 """A row's number as a spreadsheet shows it, and its cells."""
@@ -156,7 +157,7 @@ class Opener:
 
 def is_note(name: str) -> bool:
     """Whether a table or a column is the user's own remarks."""
-    return name.strip().startswith("#") or name.strip().casefold() in ("note", "notes", "comment", "comments", "readme")
+    return name.strip().startswith("#") or as_name(name) in _NOTE_NAMES
 
 
 def _calculated(value: Any, formula: Any) -> Cell:

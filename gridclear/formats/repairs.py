@@ -10,6 +10,7 @@ from gridclear.case.findings import some
 from gridclear.formats.reading import Entry, is_number
 
 _NUMBER_TYPES = {int, float}
+_MAX_VALUES = 1_000_000  # of one curve over all periods; repairs run before the size of the case is checked
 
 
 def repair_units(units: dict[str, Entry]) -> list[str]:
@@ -31,6 +32,8 @@ def repair_units(units: dict[str, Entry]) -> list[str]:
 def _table(series: list[Any]) -> Any:
     """[T or 1, item] from a list of series, or None if they are malformed or of unequal lengths."""
     lengths = {len(item) for item in series if isinstance(item, list)} or {1}
+    if len(series) * max(lengths) > _MAX_VALUES:
+        return None
     rows = [item if isinstance(item, list) else [item] * max(lengths) for item in series]
     sound = len(lengths) == 1 and 0 not in lengths and all(is_number(value) for row in rows for value in row)
     return np.array(rows, float).T if sound else None

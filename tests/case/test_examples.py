@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from gridclear import clear
 from gridclear.errors import InputError
 from gridclear.examples import example_bytes, generate
 from gridclear.formats import parse_case
@@ -52,6 +53,13 @@ def test_the_bundled_example_has_every_kind_of_resource():
     case = parse_case(example_bytes())
     assert (len(case.buses.ids), case.periods, case.warnings) == (30, 24, ())
     assert all((case.contingencies.ids, case.storage.ids, case.reserves.ids, set(case.blocks.kind) == {0, 1}))
+
+
+def test_the_bundled_example_is_congested_under_an_outage_and_pays_no_penalty():
+    result = clear(parse_case(example_bytes()), threads=1)
+    assert (result.status, result["warnings"]) == ("optimal", [])
+    assert any(constraint["contingency"] for constraint in result["binding_constraints"])
+    assert any(0 < sum(unit["on"]) < 24 for unit in result["thermal_units"].values())
 
 
 def test_awkward_cases_are_valid_and_cover_every_product():

@@ -1,10 +1,13 @@
 """UnitCommitment.jl and PGLib-UC."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 from numpy import inf
 
+from gridclear import clear
 from gridclear.case.arrays import FREE, BlockKind, ReserveKind
 from gridclear.formats import parse_case, read_both, read_document
 from tests.case.samples import ABSENT, PGLIB, UCJL, UCJL_05, assert_same_case, changed, problems
@@ -164,6 +167,24 @@ def test_one_fault_is_one_problem_in_the_files_own_words(sample, change, message
 @pytest.mark.parametrize("sample", [UCJL, UCJL_05, PGLIB], ids=["0.4", "0.5", "pglib"])
 def test_the_native_form_is_the_same_case(sample):
     assert_same_case(parse_case(json.dumps(read_document(sample)[0]).encode()), parse_case(sample))
+
+
+def test_the_referee_agrees_on_the_cost_of_a_repaired_half_hour_case(shared, tmp_path):
+    source = changed(
+        UCJL,
+        (*G1, "Production cost curve ($)", [100, [500, 900], 1300]),
+        ("Buses", "b1", "Load (MW)", [70, 85]),
+        ("Storage units", "s1", "Initial level (MWh)", 4),
+        ("Transmission lines", "l1", "Normal flow limit (MW)", 55),
+        ("Transmission lines", "l1", "Flow limit penalty ($/MW)", 300),
+    )
+    result = clear(parse_case(source), method="full", threads=1)
+    assert "shed_mw" in result["buses"]["b1"] and "overload_mw" in result["lines"]["l1"]
+    files = [tmp_path / "case.json", tmp_path / "result.json"]
+    for path, content in zip(files, (source, result), strict=True):
+        path.write_text(json.dumps(content))
+    verdict = subprocess.run([sys.executable, shared / "tools" / "referee.py", *files], capture_output=True, text=True)
+    assert verdict.returncode == 0, verdict.stdout
 
 
 def test_the_public_cases_read(shared):

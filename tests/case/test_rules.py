@@ -149,7 +149,8 @@ def test_junk_anywhere_is_refused_or_read_without_nan(sample):
             try:
                 case = parse_case(changed(sample, (*path, junk)))
             except InputError as error:
-                refused += bool(error.problems)
+                assert error.problems, (path, junk)
+                refused += 1
                 continue
             arrays = [a for table in vars(case).values() for a in getattr(table, "__dict__", {}).values()]
             assert all((array == array).all() for array in arrays if hasattr(array, "shape")), (path, junk)

@@ -26,12 +26,11 @@ from gridclear.reduction import dual_lp, kernels
 from gridclear.reduction.ascent import ascend, first_schedule
 from gridclear.reduction.certified import solve_certified
 from gridclear.reduction.full import solve_full
-from gridclear.reduction.lagrangian import Lagrangian
+from gridclear.reduction.mip import prestart_solver
 from gridclear.reduction.pdr import solve_pdr
+from gridclear.reduction.periods import solve_periods
 from gridclear.reduction.search import Search
 from gridclear.result import Result
-
-ASCENT_SWEEPS = 30
 
 
 @cache
@@ -114,34 +113,20 @@ def _prepare(
     return Search(context, options.model_copy(update={"threads": options.threads or cores}), clock, hooks, progress)
 
 
-def _solve_periods(search: Search) -> dual_lp.DualSolution:
-    def solve(batch: Batch) -> bytes:
-        answer = dual_lp.solve_batch(search.context, batch, search.clock)
-        search.periods_done += batch[1] - batch[0]
-        search.publish()
-        return answer
-
-    periods = search.context.case.periods
-    dual = dual_lp.gather(search.context, search.hooks.solve_batches(dual_lp.batches_of(periods), solve))
-    search.periods_done = periods
-    search.raise_bound(float(dual.value.sum()))
-    return dual
-
-
 def _search(search: Search, timings: dict[str, float]) -> float | None:
     """Run the method until it ends or time does. Returns the sum of the d-UC-LPs, if they were solved."""
     dual = None
     try:
         with _timed(timings, "dual"):
             search.publish("dual")
+            prestart_solver(search)
             search.resume()
-            dual = _solve_periods(search)
+            dual = solve_periods(search)
         with _timed(timings, "search"):
             search.publish("search")
-            lagrangian = Lagrangian(search.context)
-            start = ascend(search, lagrangian, dual.duals, ASCENT_SWEEPS)
+            start = ascend(search, dual.duals)
             if search.options.method == "auto":
-                solve_certified(search, lagrangian, start)
+                solve_certified(search, start)
             else:
                 first_schedule(search, start)
                 solve_pdr(search, dual) if search.options.method == "pdr" else solve_full(search)
@@ -152,6 +137,8 @@ def _search(search: Search, timings: dict[str, float]) -> float | None:
             raise
         search.warnings.append(f"the search ended early: {error}")
     if search.best is None:
+        if search.clock.left_s > 0.2 * search.options.time_limit + 1 and not search.hooks.should_finish():
+            raise SolverError("the solver's schedules miss a hard limit by more than its tolerance")
         raise _no_schedule(search.options, search.hooks)
     return None if dual is None else float(dual.value.sum())
 
@@ -170,6 +157,7 @@ def _price(search: Search, dual_bound: float | None, whole: Clock) -> Result:
     reduction = {
         "binaries": int(context.fleet.forced.size),
         "fixed": search.fixed,
+        "nodes": search.nodes,
         "attempts": search.attempts,
         "dual_bound": dual_bound,
         "flow_limits": context.screen.limits_total,

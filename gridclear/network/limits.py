@@ -1,5 +1,7 @@
 """The flow limits found so far in a clearing, which all of its models share."""
 
+import threading
+
 import numpy as np
 
 from gridclear.case.arrays import Bools, Floats, Ints
@@ -12,12 +14,13 @@ class Limits:
     """A *flowgate* is an element after an outage; a *limit* is a flowgate in one direction and period.
 
     Limit k reads ``direction × (shift_factors[gate] · injection + loop flow) - overload ≤ limit_mw``.
-    Both lists only grow, so that an index stays valid.
+    Both lists only grow, so that an index stays valid, also while another thread adds to them.
     """
 
     def __init__(self, screen: Screen) -> None:
         self.screen = screen
         case = screen.case
+        self._lock = threading.Lock()
         self._gates: dict[tuple[int, int], int] = {}
         self._known: dict[tuple[int, ...], int] = {}
         self._factors = np.zeros((16, screen.grid.buses))
@@ -45,16 +48,19 @@ class Limits:
     def find(self, rows: Ints) -> Ints:
         """The index of each (element, outage, period, direction), added if it is new."""
         keys = list(map(tuple, rows.tolist()))
-        new = [key for key in dict.fromkeys(keys) if key not in self._known]
-        if new:
-            self._add_gates([gate for gate in dict.fromkeys(key[:2] for key in new) if gate not in self._gates])
-            self._known.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
-            element, outage, period, direction = np.array(new).T
-            self.gate = np.r_[self.gate, [self._gates[key[:2]] for key in new]]
-            self.element, self.outage = np.r_[self.element, element], np.r_[self.outage, outage]
-            self.period, self.direction = np.r_[self.period, period], np.r_[self.direction, direction]
-            self.limit_mw = np.r_[self.limit_mw, [self._rating(*key) for key in new]]
-        return np.array([self._known[key] for key in keys], np.int64)
+        with self._lock:
+            if new := [key for key in dict.fromkeys(keys) if key not in self._known]:
+                self._add(new)
+            return np.array([self._known[key] for key in keys], np.int64)
+
+    def _add(self, keys: list[tuple[int, ...]]) -> None:
+        self._add_gates([gate for gate in dict.fromkeys((key[0], key[1]) for key in keys) if gate not in self._gates])
+        self._known.update(zip(keys, range(len(self), len(self) + len(keys)), strict=True))
+        element, outage, period, direction = np.array(keys).T
+        self.gate = np.r_[self.gate, [self._gates[key[0], key[1]] for key in keys]]
+        self.element, self.outage = np.r_[self.element, element], np.r_[self.outage, outage]
+        self.period, self.direction = np.r_[self.period, period], np.r_[self.direction, direction]
+        self.limit_mw = np.r_[self.limit_mw, [self._rating(*key) for key in keys]]
 
     def rated(self, rows: Ints) -> Bools:
         """Which (element, outage, period, direction) rows have a finite limit."""

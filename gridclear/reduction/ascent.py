@@ -13,6 +13,9 @@ from gridclear.reduction.mip import offer_with_modes
 from gridclear.reduction.response import respond
 from gridclear.reduction.search import Search
 
+import os
+SWEEPS = int(os.environ.get("AS",30))
+
 
 def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
     """The subgradient: [T] energy and [product, T] reserve that the responses leave unmet."""
@@ -22,18 +25,13 @@ def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
     return energy, case.reserves.requirement_mw - held
 
 
-def price_scale(at: Evaluation) -> float:
-    """A typical price, in $ per MW and period."""
-    return max(float(np.median(abs(at.bus_price.mean(0)))), float(abs(at.duals.balance).mean()) / 20, 1e-2)
-
-
-def ascend(search: Search, lagrangian: Lagrangian, duals: Duals, sweeps: int) -> Evaluation:
+def ascend(search: Search, duals: Duals) -> Evaluation:
     """Move the energy and reserve prices, each by a step that grows while its shortage keeps its sign."""
-    context = search.context
+    context, lagrangian = search.context, Lagrangian(search.context)
     best = at = lagrangian.evaluate(duals, context.fleet.forced)
-    step = np.full((1 + len(duals.requirement), context.case.periods), 0.02 * price_scale(at))
+    step = np.full((1 + len(duals.requirement), context.case.periods), 0.02 * at.typical_price)
     last = np.zeros(step.shape)
-    for _ in range(sweeps):
+    for _ in range(SWEEPS):
         search.clock.check()
         sign = np.sign(np.vstack(_shortages(context, at)))
         sign[1:] *= (sign[1:] > 0) | (duals.requirement > 0)
@@ -49,7 +47,7 @@ def ascend(search: Search, lagrangian: Lagrangian, duals: Duals, sweeps: int) ->
 def first_schedule(search: Search, at: Evaluation) -> None:
     """Offer the units' own commitments, with a bonus for capacity in the periods that lack it."""
     context, fleet = search.context, search.context.fleet
-    case, scale = context.case, price_scale(at)
+    case, scale = context.case, at.typical_price
     load = case.buses.load_mw.sum(0) - at.other_mw
     upward = ~case.reserves.downward & (case.reserves.parent < 0)
     needed = load + case.reserves.requirement_mw[upward].sum(0)

@@ -4,19 +4,22 @@ from numba import njit
 
 from gridclear.case.arrays import Floats
 
+inner = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+"""Compiles a function that allocates nothing. Counting references to its array views would take most of its time."""
+
 SAME_MW = 1e-9
 REACH_MW = 1e-6
 """A limit that is missed by less than this counts as met, as it does for the solvers."""
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner
 def _on_piece(x: Floats, y: Floats, n: int, k: int, at: float) -> float:
     if k + 1 >= n or at <= x[k]:
         return y[k]
     return y[k] + (y[k + 1] - y[k]) * (at - x[k]) / (x[k + 1] - x[k])
 
 
-@njit(cache=True, nogil=True)
+@inner
 def value_at(x: Floats, y: Floats, n: int, at: float) -> float:
     k = 0
     while k + 1 < n and x[k + 1] <= at:
@@ -24,7 +27,7 @@ def value_at(x: Floats, y: Floats, n: int, at: float) -> float:
     return _on_piece(x, y, n, k, at)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner
 def lowest(y: Floats, n: int) -> int:
     k = 0
     while k + 1 < n and y[k + 1] < y[k]:
@@ -32,7 +35,7 @@ def lowest(y: Floats, n: int) -> int:
     return k
 
 
-@njit(cache=True, nogil=True)
+@inner
 def add(ax: Floats, ay: Floats, an: int, bx: Floats, by: Floats, bn: int, most: float, x: Floats, y: Floats) -> int:
     """Write a + b, on their common domain up to `most`. Returns the number of breakpoints, 0 if it is empty."""
     at, end = max(ax[0], bx[0]), min(ax[an - 1], bx[bn - 1], most)
@@ -51,7 +54,7 @@ def add(ax: Floats, ay: Floats, an: int, bx: Floats, by: Floats, bn: int, most: 
         at = min(ax[i + 1], bx[j + 1], end)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def ramp(
     fx: Floats, fy: Floats, n: int, up: float, down: float, reward: float, most: float, x: Floats, y: Floats
 ) -> tuple[int, float]:
@@ -77,7 +80,7 @@ def ramp(
     return m + 1, best_at
 
 
-@njit(cache=True, nogil=True)
+@inner
 def dominates(ax: Floats, ay: Floats, an: int, bx: Floats, by: Floats, bn: int) -> bool:
     """Whether a is defined and no higher wherever b is. As a is convex, b's breakpoints decide."""
     if ax[0] > bx[0] + SAME_MW or ax[an - 1] < bx[bn - 1] - SAME_MW:

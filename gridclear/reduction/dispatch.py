@@ -76,18 +76,17 @@ def _widened(model: CommitmentModel, x: Floats, duals: Duals) -> Region | None:
         return None
     low, high = output_band(context, duals, region.status, PRICE_BAND / 2)
     low, high = np.minimum(low, best.output_mw), np.maximum(high, best.output_mw)
-    return _banded(fleet, region.status, np.minimum(region.low_mw, low), np.maximum(region.high_mw, high))
+    return banded(fleet, region.status, np.minimum(region.low_mw, low), np.maximum(region.high_mw, high))
 
 
-def _banded(fleet: Fleet, status: Status, low: Floats, high: Floats) -> Region:
+def banded(fleet: Fleet, status: Status, low: Floats, high: Floats) -> Region:
     """Only simple units get a band, as only their responses are exact."""
     simple = fleet.simple[:, None]
     return Region(status, np.where(simple, low, 0), np.where(simple, high, np.inf))
 
 
 def dispatch(
-    context: Context, on: Bools, clock: Clock, guess: Guess | None = None, modes: Bools | None = None
-) -> Dispatch | None:
+    context: Context, on: Bools, clock: Clock, guess: Guess | None = None, modes: Bools | None = None, tolerance_mw: float = 1e-7) -> Dispatch | None:
     """None if the commitment has no feasible dispatch. Without `modes`, the storage modes are relaxed."""
     status = on.astype(np.int8)
     region = Region(status)
@@ -95,14 +94,14 @@ def dispatch(
         low, high = output_band(context, guess.duals, status)
         if guess.output_mw is not None:
             low, high = np.minimum(low, guess.output_mw), np.maximum(high, guess.output_mw)
-        region = _banded(context.fleet, status, low, high)
+        region = banded(context.fleet, status, low, high)
     rounds = 0
     while True:
         rounds += 1
         model = CommitmentModel(context, region)
         if modes is not None:
             model.storage.fix(modes)
-        lp = Lp(model.program)
+        lp = Lp(model.program, primal_feasibility_tolerance=tolerance_mw)
         solution = solve_securely(lp, model.slacks, clock)
         if solution is None:
             if region.low_mw is None:

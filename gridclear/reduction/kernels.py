@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear.formats import parse_case
 from gridclear.model.context import Context
+from gridclear.reduction.pieces import split
 from gridclear.reduction.response import respond
 
 
@@ -20,4 +21,5 @@ def load() -> None:
     }
     context = Context(parse_case(ring))
     context.screen.excess(np.ones((3, 2)), slice(0, 2))
-    respond(context.fleet, np.ones((1, 2)), np.zeros((0, 2)), context.fleet.forced)
+    responses = respond(context.fleet, np.ones((1, 2)), np.zeros((0, 2)), context.fleet.forced)
+    split(context.fleet, responses, responses, np.zeros(1, bool))

@@ -26,6 +26,11 @@ class Evaluation:
     responses: Responses
     other_mw: Floats  # [T]: the net injection of blocks and storage
 
+    @property
+    def typical_price(self) -> float:
+        by_period = np.median(abs(self.unit_price), axis=0) if self.unit_price.size else abs(self.bus_price).mean(0)
+        return max(float(np.median(by_period)), float(by_period.mean()) / 20, 1e-2)
+
 
 def unit_prices(context: Context, duals: Duals, bus_price: Floats) -> tuple[Floats, Floats]:
     """What thermal units and their reserve offers are paid. A producer spills rather than pay more than the penalty."""

@@ -19,7 +19,7 @@ from gridclear.reduction.dispatch import Dispatch, Guess
 from gridclear.reduction.search import Search, gap_closed, rounding_error
 from gridclear.solvers.highs import Lp
 from gridclear.solvers.program import MipAnswer, MipSettings
-from gridclear.solvers.run import MipRun
+from gridclear.solvers.run import MipRun, prestart
 
 CBC_SHARE = 0.1
 """With `solver=auto`, CBC has stalled once it has used this share of the time limit on one MIP."""
@@ -53,6 +53,7 @@ class MipSearch:
         self._notes = {"fixed": self._fixed, **notes}
         self._solver = (plan.solver or "cbc") if search.options.solver == "auto" else search.options.solver
         self._may_switch = search.options.solver == "auto"
+        self.improved = False  # whether it has found a new best schedule of the whole search
         self._run: MipRun | None = None
         self._x: Floats | None = None
         self._gap, self._solver_s = plan.gap * 0.98, 0.0
@@ -120,7 +121,7 @@ class MipSearch:
         if not self.plan.heuristic:
             model.slacks.open_pools()
         seconds = self.clock.left_s
-        if self._may_switch and self._solver == "cbc":
+        if self._may_switch and self._solver == "cbc" and not self.plan.heuristic:
             seconds = min(seconds, CBC_SHARE * self.search.options.time_limit - self._solver_s)
         self._give_up_at = time.monotonic() + seconds
         # CBC tells nothing until it returns, so it is asked to stop in time for its answer to be of use.
@@ -164,6 +165,7 @@ class MipSearch:
         found = self.search.offer(model.commitment(x) > 0.5, guess, model.storage.modes_in(x), self._fixed)
         if found is not None and found.keeps_modes and found.schedule.cost < self.cost:
             self.best = found
+            self.improved |= found is self.search.best
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
@@ -182,13 +184,27 @@ class MipSearch:
             self._solver, self._may_switch = "highs" if self._solver == "cbc" else "cbc", False
         elif status == "failed" and not self.plan.heuristic:
             raise SolverError(f"{self._solver} crashed, or gave an answer that a known schedule refutes")
-        elif self.plan.heuristic or status == "infeasible" or self.clock.left_s < 0.1 * self._solver_s or (not missing and (status == "optimal" or self.plan.nodes is not None or self.clock.left_s < self._solver_s)):
+        elif not self._worth_another_round(status, missing):
             self._finish(status)
+
+    def _worth_another_round(self, status: str, missing: int) -> bool:
+        if self.plan.heuristic or status == "infeasible":
+            return False
+        if missing:
+            return self.clock.left_s > 0.02 * self._solver_s
+        return status == "stopped" and self.clock.left_s > self._solver_s
 
     def _finish(self, status: str) -> None:
         self.status = status
         if status == "infeasible":
             self._raise_bound(math.inf)
+
+
+def prestart_solver(search: Search) -> None:
+    """On a case that is likely to need a MIP, let the solver's process load meanwhile."""
+    options = search.options
+    if options.threads != 1 and (options.method != "auto" or search.context.fleet.forced.size > 2000):
+        prestart("cbc" if options.solver == "auto" else options.solver)
 
 
 def offer_with_modes(search: Search, on: Bools, guess: Guess | None = None, fixed: int = 0) -> Dispatch | None:

@@ -11,7 +11,7 @@ from numba import njit
 
 from gridclear.case.arrays import Floats, Ints, Status
 from gridclear.model.fleet import DOWN, OFFLINE, UP, Fleet
-from gridclear.reduction.convex import REACH_MW, SAME_MW, add, dominates, lowest, ramp, value_at
+from gridclear.reduction.convex import REACH_MW, SAME_MW, add, dominates, inner, lowest, ramp, value_at
 from gridclear.reduction.stages import sell, with_reserves
 
 
@@ -42,7 +42,7 @@ class Work(NamedTuple):
     started_after: Ints  # [run]: the stop before it, or -1
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _stages(fleet: Fleet, i: int, price: Floats, worth: Floats, work: Work, award: Floats) -> float:
     """Fill in each period's cost of being on rather than off. Returns the profit of staying off throughout."""
     a, b = fleet.first_offer[i], fleet.first_offer[i + 1]
@@ -65,13 +65,13 @@ def _stages(fleet: Fleet, i: int, price: Floats, worth: Floats, work: Work, awar
                 x[t, n], y[t, n] = mw[t, k], cost[t, k] + (reward - price[t]) * mw[t, k] + idle
                 n += 1
         if not simple:
-            n = with_reserves(x[t], y[t], n, worth[a:b, t], offer_mw[a:b, t], sides[a:b], award[a:b, t])
+            n = with_reserves(x[t], y[t], n, work.run_x, worth[a:b, t], offer_mw[a:b, t], sides[a:b], award[a:b, t])
         counts[t], rewards[t] = n, reward
         idle_total += idle
     return idle_total
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _never_pays(work: Work, status: Status, cheapest_start: float) -> bool:
     """Whether no run earns a start, even with no ramp limits or minimum times."""
     x, y, counts, rewards, run = work.stage_x, work.stage_y, work.stage_n, work.reward, 0.0
@@ -85,7 +85,7 @@ def _never_pays(work: Work, status: Status, cheapest_start: float) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _prune(work: Work, count: int, last_mature: int) -> int:
     """Drop dominated runs. `alive` is oldest first, and runs that began by `last_mature` may stop."""
     x, y, n, alive = work.run_x, work.run_y, work.run_n, work.alive
@@ -111,7 +111,7 @@ def _prune(work: Work, count: int, last_mature: int) -> int:
     return kept
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _forward(fleet: Fleet, i: int, status: Status, work: Work) -> tuple[float, int]:
     """The least cost, and where the last run ends: its first period off, T if it never stops, -1 if there is none."""
     periods = len(status)
@@ -179,7 +179,7 @@ def _forward(fleet: Fleet, i: int, status: Status, work: Work) -> tuple[float, i
     return value, end
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _backward(fleet: Fleet, i: int, end: int, work: Work, on: Status, output: Floats, cost: Floats) -> None:
     periods, up, down = len(on), fleet.ramp_up_mw[i], fleet.ramp_down_mw[i]
     while end >= 0:
@@ -199,7 +199,7 @@ def _backward(fleet: Fleet, i: int, end: int, work: Work, on: Status, output: Fl
         cost[run] += fleet.first_start_cost[i, run] if end < 0 else fleet.start_cost[i, run - end]
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _awards(fleet: Fleet, i: int, worth: Floats, out: Responses) -> None:
     a, b = fleet.first_offer[i], fleet.first_offer[i + 1]
     on, output, award, sides, cap = out.on[i], out.output_mw[i], out.reserve_mw, fleet.offer_side, fleet.offer_mw

@@ -17,6 +17,8 @@ from gridclear.packing import pack, unpack
 from gridclear.reduction.dispatch import Dispatch, Guess, dispatch
 
 CHECKPOINT_VERSION = 1
+MIP_TOLERANCE_MW = 1e-4
+"""A commitment that a MIP solver calls feasible may miss a limit by this much."""
 
 
 def rounding_error(cost: float) -> float:
@@ -42,6 +44,7 @@ class Search:
         self.guess: Guess | None = None
         self.attempts: list[dict[str, Any]] = []
         self.warnings: list[str] = []
+        self.nodes = 0  # of the certified search's own tree
         self.fixed = 0  # commitments that were fixed when the best schedule was found
         self.first_schedule_s: float | None = None
         self.phase, self.periods_done = "dual", 0
@@ -97,6 +100,8 @@ class Search:
         if key not in self._seen:
             self._remember(key, dispatch(self.context, on, self.clock, guess or self.guess))
         found = self._seen[key]
+        if found is None and modes is not None:
+            found = dispatch(self.context, on, self.clock, modes=modes, tolerance_mw=MIP_TOLERANCE_MW)
         if found is not None and not found.keeps_modes and modes is not None:
             found = dispatch(self.context, on, self.clock, Guess(found.duals, found.schedule.output_mw), modes)
         if found is not None and found.keeps_modes and found.schedule.cost < self.cost:

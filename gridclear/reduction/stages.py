@@ -5,13 +5,11 @@ programme carries that exactly, as a reward per MW. For other units the reserve 
 headroom, footroom and caps but not by ramps or a coming stop, which is a relaxation.
 """
 
-from numba import njit
-
 from gridclear.case.arrays import Floats, Ints
-from gridclear.reduction.convex import SAME_MW, value_at
+from gridclear.reduction.convex import SAME_MW, inner, value_at
 
 
-@njit(cache=True, nogil=True)
+@inner
 def sell(worth: Floats, cap: Floats, sides: Ints, side: int, room: float, award: Floats) -> float:
     """Fill `room` with the offers on one side, best first. Writes their awards and returns the profit."""
     profit = 0.0
@@ -26,7 +24,7 @@ def sell(worth: Floats, cap: Floats, sides: Ints, side: int, room: float, award:
     return profit
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _insert(x: Floats, n: int, at: float) -> int:
     if not x[0] < at < x[n - 1]:
         return n
@@ -41,10 +39,12 @@ def _insert(x: Floats, n: int, at: float) -> int:
     return n + 1
 
 
-@njit(cache=True, nogil=True)
-def with_reserves(x: Floats, y: Floats, n: int, worth: Floats, cap: Floats, sides: Ints, award: Floats) -> int:
+@inner
+def with_reserves(x: Floats, y: Floats, n: int, spare: Floats, worth: Floats, cap: Floats, sides: Ints, award: Floats) -> int:
     """Take the best profit from upward (side 0) and downward (side 1) reserve off the function, in place."""
-    old_x, old_y, old_n = x[:n].copy(), y[:n].copy(), n
+    old_x, old_y, old_n = spare[0], spare[1], n
+    for k in range(n):
+        old_x[k], old_y[k] = x[k], y[k]
     least, most = x[0], x[n - 1]
     for side in range(2):
         sell(worth, cap, sides, side, most - least, award)

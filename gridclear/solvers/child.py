@@ -1,5 +1,6 @@
 """The process that solves MIPs for `gridclear.solvers.run`: ``python -m gridclear.solvers.child SOLVER FD``."""
 
+import math
 import os
 import signal
 import sys
@@ -20,6 +21,12 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
+def _without_columns(mip: Mip) -> MipAnswer:
+    if (mip.row_lower > 1e-7).any() or (mip.row_upper < -1e-7).any():
+        return MipAnswer("infeasible", math.inf)
+    return MipAnswer("optimal", mip.offset, mip.cost)
+
+
 def main(solver: str, descriptor: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
@@ -36,7 +43,7 @@ def main(solver: str, descriptor: int) -> None:
             return
         mip = Mip(**{field.name: request[field.name] for field in fields(Mip)})
         settings = MipSettings(request["gap"], request["seconds"], request.get("nodes"))
-        tell(solve(mip, request.get("guess"), settings, tell))
+        tell(solve(mip, request.get("guess"), settings, tell) if len(mip.cost) else _without_columns(mip))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from gridclear.solvers.program import Mip, MipAnswer, MipSettings, Program
 
 Model = highspy.HighsModelStatus
 INFEASIBLE = Model.kInfeasible, Model.kUnboundedOrInfeasible
-ITERATIONS_BETWEEN_CHECKS = 20_000
 
 
 def _configure(highs: Any, **options: object) -> None:
@@ -29,6 +28,13 @@ def _require(status: highspy.HighsStatus, what: str) -> None:
         raise SolverError(f"HiGHS refused {what}")
 
 
+def _run(highs: Any) -> None:
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Model.kNotset:
+        # The host program has started HiGHS with another number of threads, which cannot change.
+        _configure(highs, threads=0)
+        highs.run()
+
+
 @dataclass(frozen=True)
 class LpSolution:
     objective: float
@@ -39,14 +45,17 @@ class LpSolution:
 class Lp:
     """The linear relaxation of a program. Each solve takes up what changed and starts from the last basis."""
 
-    def __init__(self, program: Program, **options: object) -> None:
-        self.program = program
+    def __init__(self, program: Program, iterations_between_checks: int = 20_000, **options: object) -> None:
+        self.program, self._stretch = program, iterations_between_checks
         self.highs: Any = highspy.Highs()
-        _configure(self.highs, output_flag=False, presolve="off", solver="simplex", **options)
+        _configure(self.highs, output_flag=False, threads=1, presolve="off", solver="simplex", **options)
         self._columns, self._rows = np.zeros((2, 0), np.int64)  # the program's numbers, in HiGHS's order
         self._seen_columns = self._seen_rows = self._seen_entries = 0
         self._sent, self._sent_rows = np.zeros((3, 0)), np.zeros((2, 0))
         self.iterations = 0
+
+    def use_primal_simplex(self, primal: bool) -> None:
+        _configure(self.highs, simplex_strategy=4 if primal else 1)
 
     def solve(self, clock: Clock) -> LpSolution | None:
         """The optimum, or None if there is no feasible point."""
@@ -71,6 +80,7 @@ class Lp:
                 break
             # Numerical trouble in a warm start seldom survives a cold one.
             self.highs.clearSolver()
+            self.use_primal_simplex(False)
             _configure(self.highs, presolve="on", solver=solver)
             status = self._run(clock)
             _configure(self.highs, presolve="off", solver="simplex")
@@ -79,16 +89,18 @@ class Lp:
         return bool(status == Model.kOptimal)
 
     def _run(self, clock: Clock) -> highspy.HighsModelStatus:
+        stretch = self._stretch
         while True:
             clock.check()
             # The time limit counts all the runs of one object.
             limit = self.highs.getRunTime() + max(clock.left_s, 0.0)
-            _configure(self.highs, time_limit=limit, simplex_iteration_limit=ITERATIONS_BETWEEN_CHECKS)
-            self.highs.run()
+            _configure(self.highs, time_limit=limit, simplex_iteration_limit=stretch)
+            _run(self.highs)
             self.iterations += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
             status = self.highs.getModelStatus()
             if status not in (Model.kIterationLimit, Model.kTimeLimit):
                 return status
+            stretch += stretch // 4  # so that restarts cannot keep a long solve from ending
 
     def basic(self) -> tuple[Bools, Bools]:
         """Which of the program's columns and rows are in the last basis."""
@@ -180,7 +192,7 @@ def solve_mip(mip: Mip, start: Floats | None, settings: MipSettings, tell: Calla
     if start is None or not np.isnan(start[mip.integer]).any():
         highs.cbMipInterrupt.subscribe(on_bound)
     highs.cbMipImprovingSolution.subscribe(lambda e: tell(MipAnswer("running", x=np.array(e.data_out.mip_solution))))
-    highs.run()
+    _run(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in INFEASIBLE:
         return MipAnswer("infeasible", math.inf)

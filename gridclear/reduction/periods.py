@@ -1,0 +1,40 @@
+"""Shares the d-UC-LPs of a clearing among its threads, and among whatever workers its hooks reach."""
+
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+from gridclear.clock import Clock
+from gridclear.hooks import Batch
+from gridclear.reduction.dual_lp import DualSolution, batches_of, gather, solve_batch
+from gridclear.reduction.search import Search
+
+
+def solve_periods(search: Search) -> DualSolution:
+    """The hooks ask for one batch at a time; spare threads work ahead from the other end."""
+    context, periods = search.context, search.context.case.periods
+    batches, spare, done = batches_of(periods), (search.options.threads or 1) - 1, threading.Event()
+    ahead: dict[Batch, Future[bytes]] = {}
+
+    def solve(batch: Batch) -> bytes:
+        future = ahead.get(batch)
+        if future is None or future.cancel():
+            answer = solve_batch(context, batch, search.clock)
+        else:
+            while not wait([future], 0.05).done:
+                search.clock.check()
+            answer = future.result()
+        search.periods_done += batch[1] - batch[0]
+        search.publish()
+        return answer
+
+    with ThreadPoolExecutor(max(spare, 1), "gridclear") as pool:
+        try:
+            for batch in reversed(batches[1:]) if spare else []:
+                ahead[batch] = pool.submit(solve_batch, context, batch, Clock(search.clock.left_s, done.is_set))
+            dual = gather(context, search.hooks.solve_batches(batches, solve))
+        finally:
+            done.set()
+            pool.shutdown(cancel_futures=True)
+    search.periods_done = periods
+    search.raise_bound(float(dual.value.sum()))
+    return dual

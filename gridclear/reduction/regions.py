@@ -1,0 +1,77 @@
+"""Which commitments a reduced MIP leaves free."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.arrays import FREE, Bools, Floats
+from gridclear.clock import Clock
+from gridclear.model.context import Context
+from gridclear.model.thermal import Region
+from gridclear.reduction.dispatch import Dispatch, banded, output_band
+from gridclear.reduction.diving import fractional
+from gridclear.reduction.master import P, Relaxation
+from gridclear.reduction.response import respond
+
+
+class Regions:
+    """Reads the root relaxation: its prices say how certain each commitment is."""
+
+    def __init__(self, context: Context, root: Relaxation, clock: Clock) -> None:
+        self.context, self.root, self._clock = context, root, clock
+        self.doubts = fractional(root.on)  # commitments that some relaxation or good schedule has differed on
+        self._random = np.random.default_rng(0)
+        self.size = P('NS',400.0)  # free commitments in the next neighbourhood
+
+    @cached_property
+    def flip_cost(self) -> Floats:
+        """[unit, T]: how much the root bound rises if one commitment is made to differ from the unit's response."""
+        fleet, at = self.context.fleet, self.root.at
+        costs = np.full(fleet.forced.shape, np.inf)
+        for t in range(self.context.case.periods):
+            self._clock.check()
+            status, units = fleet.forced.copy(), np.flatnonzero(fleet.forced[:, t] == FREE)
+            status[units, t] = 1 - at.responses.on[units, t]
+            costs[units, t] = (respond(fleet, at.unit_price, at.offer_price, status, units).value - at.responses.value)[units]
+        return costs
+
+    def certain(self, target: float, best: Dispatch | None) -> tuple[Region, float]:
+        """Fix what no schedule cheaper than `target` can differ on. Returns a bound on those that do differ."""
+        at, forced = self.root.at, self.context.fleet.forced
+        fixed = (forced == FREE) & (at.bound + self.flip_cost >= target)
+        if best is not None:
+            fixed &= best.schedule.on == at.responses.on
+        outside = at.bound + self.flip_cost[fixed].min(initial=math.inf)
+        return Region(np.where(fixed, at.responses.on, forced)), float(outside)
+
+    def around(self, on: Bools, free: Bools, output_mw: Floats, width: float) -> Region:
+        """Fix all but `free` as in `on`, and hold the outputs near what the root's prices call for."""
+        fleet = self.context.fleet
+        low, high = output_band(self.context, self.root.at.duals, on.astype(np.int8), width)
+        outputs = np.array([low, high, output_mw, self.root.output_mw])
+        return banded(fleet, np.where(free, fleet.forced, on).astype(np.int8), outputs.min(0), outputs.max(0))
+
+    def near_root(self, on: Bools, output_mw: Floats) -> Region:
+        """Free what the root mix leaves fractional, and where `on` differs from it."""
+        return self.around(on, abs(self.root.on - on) > 1e-5, output_mw, 0.02)
+
+    def neighbourhood(self, best: Dispatch, turn: int) -> Region:
+        """Free the least certain commitments: by turns of all, of a stretch of periods, and of some of the units."""
+        on, fleet = best.schedule.on, self.context.fleet
+        units, periods = on.shape
+        moves = abs(np.diff(on, axis=1, prepend=on[:, :1], append=on[:, -1:]))
+        at_edge = moves[:, 1:] | moves[:, :-1]
+        differs = abs(self.root.on - on) > 1e-5
+        rank = np.argsort(np.argsort(self.flip_cost, axis=None, kind="stable")).reshape(on.shape) + 1.0
+        rank *= np.where(differs, 0.1, np.where(self.doubts | at_edge, 0.3, 1)) * self._random.lognormal(0, 0.5, (units, 1))
+        if turn % 3 == 1:
+            length = max(round(periods * self._random.uniform(0.25, 0.5)), min(periods, 6))
+            first = self._random.integers(-length // 2, periods - length // 2)
+            rank[:, (np.arange(periods) < first) | (np.arange(periods) >= first + length)] = np.inf
+        elif turn % 3 == 2:
+            rank[:] = np.sort(rank, axis=1)[:, : max(periods // 4, 1)].mean(1, keepdims=True) * self._random.lognormal(0, 1, (units, 1))
+        rank[fleet.forced != FREE] = np.inf
+        free = np.zeros(on.size, bool)
+        free[np.argsort(rank, axis=None, kind="stable")[: round(self.size)]] = True
+        return self.around(on, free.reshape(on.shape) & np.isfinite(rank), best.schedule.output_mw, 0.1)

@@ -1,4 +1,4 @@
-# docs/operations.md says how to set the three secrets. Then: docker compose up --build --scale worker=4
+# docs/operations.md says how to set the secrets. Then: docker compose up --build --scale worker=4
 x-gridclear: &gridclear
   build: .
   init: true

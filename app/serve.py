@@ -6,13 +6,13 @@ import logging
 import signal
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from gridclear.errors import GridclearError, InputError, Problem
 from workers.embedded import embedded_store
 from workers.logs import configure_logs
-from workers.processes import Child, python_command
+from workers.processes import STOP_NOW, Child, python_command, stop_signals
 from workers.settings import Settings, load_settings, usable_cores
 from workers.store.connection import check_store, connect
 
@@ -40,17 +40,17 @@ def serve(**overrides: Any) -> None:
         threads = settings.threads or max(1, usable_cores() // max(1, settings.workers))
         variables = settings.model_copy(update={"redis_url": url, "threads": threads}).environment()
         descriptor = listener.fileno()
-        children = [Child("api", python_command("app.api", str(descriptor)), variables, keep_open=[descriptor])]
-        children += [Child("worker", python_command("workers.worker"), variables) for _ in range(settings.workers)]
+        api = Child("api", python_command("app.api", str(descriptor)), variables, keep_open=[descriptor])
+        workers = [Child("worker", python_command("workers.worker"), variables) for _ in range(settings.workers)]
         print(f"gridclear is at {_address(listener)} (Ctrl-C stops it)", flush=True)
         try:
             while not signals:
-                for child in (*stores, *children):
+                for child in (*stores, api, *workers):
                     child.keep_running()
                 time.sleep(_TICK_S)
         finally:
             listener.close()
-            _stop(children, signals, settings.drain_s)
+            _stop(api, workers, signals, settings.drain_s)
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -79,10 +79,7 @@ def _address(listener: socket.socket) -> str:
 @contextlib.contextmanager
 def _caught_signals() -> Iterator[list[int]]:
     caught: list[int] = []
-    wanted = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under nohup, it stays ignored
-        wanted.append(signal.SIGHUP)
-    earlier = {signum: signal.signal(signum, lambda number, _: caught.append(number)) for signum in wanted}
+    earlier = {signum: signal.signal(signum, lambda number, _: caught.append(number)) for signum in stop_signals()}
     try:
         yield caught
     finally:
@@ -90,19 +87,22 @@ def _caught_signals() -> Iterator[list[int]]:
             signal.signal(signum, handler)
 
 
-def _stop(children: list[Child], signals: list[int], drain_s: float) -> None:
-    """SIGTERM lets running clearings drain. Any other signal, or a second one, requeues them at once."""
+def _stop(api: Child, workers: list[Child], signals: list[int], drain_s: float) -> None:
+    """SIGTERM lets running clearings drain, while the API stays up. Any other signal, or a second, requeues them."""
     log.info("stopping")
-    deadline = time.monotonic() + drain_s + _STOP_PATIENCE_S
     if signals == [signal.SIGTERM]:
-        for child in children:
-            child.send(signal.SIGTERM)
-        while len(signals) == 1 and any(child.running for child in children) and time.monotonic() < deadline:
-            time.sleep(_TICK_S)
-    for child in children:
-        child.send(signal.SIGINT)
-    deadline = min(deadline, time.monotonic() + _STOP_PATIENCE_S)
-    while any(child.running for child in children) and time.monotonic() < deadline:
-        time.sleep(_TICK_S)
-    for child in children:
+        for worker in workers:
+            worker.send(signal.SIGTERM)
+        _await_end(workers, drain_s, unless=lambda: len(signals) > 1)
+    for worker in workers:
+        worker.send(STOP_NOW)
+    api.send(signal.SIGTERM)
+    _await_end([api, *workers], _STOP_PATIENCE_S)
+    for child in (api, *workers):
         child.stop()
+
+
+def _await_end(children: list[Child], patience_s: float, unless: Callable[[], bool] = lambda: False) -> None:
+    deadline = time.monotonic() + patience_s
+    while any(child.running for child in children) and time.monotonic() < deadline and not unless():
+        time.sleep(_TICK_S)

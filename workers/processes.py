@@ -14,9 +14,18 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 
+STOP_NOW = signal.SIGUSR1
+"""SIGINT's meaning for a worker; but one that is still loading ends without a KeyboardInterrupt's traceback."""
+
 _PR_SET_PDEATHSIG = 1
 _PARENT_VARIABLE = "_GRIDCLEAR_PARENT_PID"
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def stop_signals() -> list[signal.Signals]:
+    """Under nohup, SIGHUP stays ignored."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *hangup]
 
 
 def die_with_parent(parent: int) -> None:

@@ -25,7 +25,7 @@ from gridclear.errors import InputError, Problem
 from workers import sharing
 from workers.horse import Horse, enter_horse
 from workers.logs import configure_logs
-from workers.processes import follow_parent
+from workers.processes import STOP_NOW, follow_parent, stop_signals
 from workers.settings import MB, Settings, load_settings, usable_cores
 from workers.store.attempts import Attempt
 from workers.store.clearings import Clearings
@@ -60,11 +60,11 @@ class ClearingWorker(Worker):
         self._lease_ms = int(settings.lease_s * 1000)
         self._next_beat = 0.0
         self._stop_at = math.inf
-        self._store_down = False
+        self._store_down = self._announced = False
 
     def serve_queues(self) -> None:
         """Work until SIGINT, which requeues a running clearing, or SIGTERM, which first lets it drain."""
-        for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for signum in (*stop_signals(), STOP_NOW):
             signal.signal(signum, self._on_signal)
         while self._stop_at == math.inf:
             try:
@@ -87,8 +87,11 @@ class ClearingWorker(Worker):
         self._store_down, self._next_beat = True, 0.0
 
     def _work_once(self) -> None:
-        if self.birth_date is None or not self.connection.exists(self.key):
+        if not self._announced:
+            self.connection.delete(self.key)  # of a registration that was cut off
             self.register_birth()
+            self._beat(None)
+            self._announced = True
             log.info("the worker is ready", extra={"worker": self.name})
         self._beat(None)
         if self.should_run_maintenance_tasks:
@@ -106,6 +109,7 @@ class ClearingWorker(Worker):
         self._store.sweep(self._settings.lease_s)
         with self.connection.pipeline() as pipeline:
             self.heartbeat(pipeline=pipeline)
+            pipeline.hset(self.key, mapping=self.serialize())  # it expires during a long outage
             worker_registration.register(self, pipeline)
             pipeline.execute()
         if self._store_down:
@@ -118,7 +122,6 @@ class ClearingWorker(Worker):
 
     def setup_work_horse_signals(self) -> None:
         super().setup_work_horse_signals()
-        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         assert self.pid is not None
         enter_horse(self.pid)
 
@@ -240,5 +243,4 @@ def _load_engine() -> None:
 
 if __name__ == "__main__":
     follow_parent()
-    with contextlib.suppress(KeyboardInterrupt):
-        run_worker()
+    run_worker()

@@ -40,7 +40,7 @@ SERVICES = yaml.safe_load(re.sub(r"\$\{(\w+):([?-])(.*?)}", _interpolate, (ROOT 
 
 
 def settings_of(service, redis):
-    variables = {name: value or "" for name, value in SERVICES[service]["environment"].items()}
+    variables = {name: str(value or "") for name, value in SERVICES[service]["environment"].items()}
     address = f"127.0.0.1:{redis.port}"
     return {name.removeprefix("GRIDCLEAR_").lower(): v.replace("redis:6379", address) for name, v in variables.items()}
 
@@ -107,32 +107,34 @@ def holder(stack, message, clearing_id):
 
 
 def test_shared_periods_give_the_same_bound_even_if_the_helper_dies(stack):
-    api, case = stack.api, generate(seed=3, buses=600, units=150, periods=48)
+    api, case = stack.api, generate(seed=3, buses=400, units=100, periods=240)
 
     def dual_bound(clearing_id):
-        api.http.post(f"/v1/clearings/{clearing_id}/finish")
-        return api.result(clearing_id)["reduction"]["dual_bound"], api.status(clearing_id)["shared_batches"]
+        """The bound with which the search starts, and how many batches came from the other worker."""
+        with contextlib.closing(api.events(clearing_id)) as events:
+            first = next(event for event in events if (event["progress"] or {}).get("phase") == "search")
+        cancelled = api.http.post(f"/v1/clearings/{clearing_id}/cancel").json()
+        return first["progress"]["lower_bound"], cancelled["shared_batches"]
 
-    def shared_until_the_helper_has_a_batch():
-        """The clearing's own horse is held still, or it would solve so small a case before help came."""
-        clearing_id = api.submit(case, method="pdr")
+    def start_sharing():
+        """The clearing's own horse is held still, or it might solve so small a case before help came."""
+        clearing_id = api.submit(case, **ENDLESS)
         horse = psutil.Process(holder(stack, "started the clearing", clearing_id)[1]["horse_pid"])
-        helper, line = holder(stack, "helping with the clearing", clearing_id)
+        helper, _ = holder(stack, "helping with the clearing", clearing_id)
         horse.suspend()
-        holder(stack, "took a batch", clearing_id)
-        return clearing_id, horse, helper, line["horse_pid"]
+        until(lambda: len(helper.logs("took a batch", clearing_id=clearing_id)) > 1, "an answered batch")
+        return clearing_id, horse, helper
 
-    clearing_id, horse, helper, helper_horse = shared_until_the_helper_has_a_batch()
-    until(lambda: not psutil.pid_exists(helper_horse))
+    clearing_id, horse, _ = start_sharing()
     horse.resume()
     bound, shared = dual_bound(clearing_id)
-    assert shared > 0
+    assert shared > 0 and bound > 0
 
-    clearing_id, horse, helper, _ = shared_until_the_helper_has_a_batch()
+    clearing_id, horse, helper = start_sharing()
     helper.kill()
     horse.resume()
     assert dual_bound(clearing_id)[0] == bound
-    assert dual_bound(api.submit(case, method="pdr")) == (bound, 0)
+    assert dual_bound(api.submit(case, **ENDLESS)) == (bound, 0)
     helper.start()
 
 

@@ -95,7 +95,7 @@ def _marginal_cost_error(case: dict[str, Any], prices: dict[float, float]) -> fl
     for generator, cost in zip(case["gen"], case["gencost"], strict=False):
         if generator[STATUS] > 0 and cost[0] == 2:
             slope = np.polyval(np.polyder(cost[4 : 4 + int(cost[3])]), generator[PG])
-            margin = prices[generator[0]] - slope
+            margin = prices[generator[0]] - float(slope)
             errors += [margin] if generator[PG] < generator[PMAX] - 1e-6 else []
             errors += [-margin] if generator[PG] > generator[PMIN] + 1e-6 else []
     return max(errors)

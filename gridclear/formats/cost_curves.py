@@ -7,8 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from gridclear.case.schema import MAX_COST, MAX_MW
+
 Point = tuple[float, float]
 """Output in MW, and cost in $/h."""
+
+MAX_DEGREE = 10
 
 SLOPE_TOLERANCE = 0.01
 """How far, in $/MWh, a segment's slope may be from the polynomial's, unless that takes too many segments."""
@@ -49,7 +53,10 @@ def from_polynomial(coefficients: Sequence[float], low: float, high: float, max_
     With M the largest f'' in the range, the chords are at most M·h²/8 above f, and their slopes
     are within M·h/2 of f'.
     """
-    polynomial = np.array(coefficients or [0.0])
+    _check_size(coefficients, low, high)
+    polynomial = np.trim_zeros(np.array(coefficients), "f")
+    if len(polynomial) > MAX_DEGREE + 1:
+        raise CurveError(f"the polynomial's degree is above {MAX_DEGREE}")
     least, most = _curvature(polynomial, low, high)
     width = high - low
     if least * width < -1e-9:
@@ -64,6 +71,7 @@ def from_polynomial(coefficients: Sequence[float], low: float, high: float, max_
 
 def from_points(points: Sequence[Point], low: float, high: float) -> Curve:
     """A piecewise cost cut to the range, or stretched to it along its end segments."""
+    _check_size([number for point in points for number in point], low, high)
     points = list(dict.fromkeys(points))
     if len(points) == 1 and math.isclose(low, high) and math.isclose(low, points[0][0]):
         return Curve([(low, points[0][1])])
@@ -92,6 +100,13 @@ def linearisation_note(curves: Sequence[Curve]) -> list[str]:
         f"segments each. That overstates total cost by at most {sum(c.cost_error for c in linearised):.4g} $/h, and "
         f"each marginal cost is within {max(c.slope_error for c in linearised):.4g} $/MWh of its polynomial's."
     ]
+
+
+def _check_size(numbers: Sequence[float], low: float, high: float) -> None:
+    if max(-low, high) > MAX_MW:
+        raise CurveError(f"the output range {low:g} to {high:g} MW goes beyond {MAX_MW:g} MW")
+    if any(abs(number) > MAX_COST for number in numbers):
+        raise CurveError(f"the cost holds a number beyond {MAX_COST:g}")
 
 
 def _curvature(polynomial: np.ndarray, low: float, high: float) -> tuple[float, float]:

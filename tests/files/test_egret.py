@@ -130,6 +130,7 @@ def test_the_network():
             {"storage": {"s": {"bus": "A", "energy_capacity": 9, "max_charge_rate": 5, "ramp_up_input_60min": 1}}},
             "storage.s, ramp_up_input_60min: can bind",
         ),
+        ({"unit": {"startup_cost": [[1e308, 5]]}}, "startup_cost: must be a finite number"),
         ({"system": {"time_keys": None}}, "system, time_keys"),
     ],
 )

@@ -139,6 +139,7 @@ def test_a_dc_line_is_a_link():
         ({"after": "mpc.reserves.req = 50;"}, "mpc.reserves: MATPOWER's zonal reserves are not modelled"),
         ({"dclines": [dcline(1, 3, 0, 5)]}, "did you mean 'mpc.dcline'"),
         ({"dcline": [dcline(1, 3, 0, 5, loss=0.02)]}, "mpc.dcline row 1, LOSS1"),
+        ({"gencost": [linear(1), linear(1e308)]}, "a number beyond 1e+12"),
         ({"gencost": None}, "mpc.gencost: is missing"),
         ({"gencost": [linear(1)]}, "1 rows for 2 generators"),
         ({"gencost": [linear(1), [2, 0, 0, 3, -0.1, 50, 0]]}, "mpc.gen row 2, gencost: the polynomial cost is not"),

@@ -222,6 +222,7 @@ def test_a_start_time_as_a_spreadsheet_spells_it(start):
 
 
 def test_times_are_never_guessed():
+    assert "off the calendar" in refusal(timed(["9999-12-31 23:00", "9999-12-31 23:30"], step_minutes=60))
     assert "day/month or month/day" in refusal(timed(["01/02/2026 00:00", "01/02/2026 01:00"]))
     assert "should be 2026-02-02 00:00:00" in refusal(timed(["2026-02-01 00:00"], start_time="2026-02-02T00:00"))
 

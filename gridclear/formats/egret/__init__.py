@@ -114,8 +114,8 @@ def _read_element(builder: Builder, kind: str, name: str, item: Item) -> None:
 
 def _read_system(builder: Builder, has_contingencies: bool, system: Item) -> None:
     case = builder.case
-    if (step := system.number("time_period_length_minutes", 60.0)) <= 0:
-        raise Refusal("time_period_length_minutes", "must be positive")
+    if (step := system.number("time_period_length_minutes", 60.0)) < 1:
+        raise Refusal("time_period_length_minutes", "must be 1 or more")
     penalty = system.number("load_mismatch_cost", _DEFAULT_MISMATCH_COST)
     case |= {"name": str(system.get("name", "")), "step_minutes": step, "balance_penalty": penalty}
     case["base_mva"] = system.number("baseMVA", 100.0)

@@ -1,6 +1,5 @@
 """Typed access to the attributes of an Egret element. Each fault becomes a Problem."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -9,6 +8,7 @@ from typing import Any
 from gridclear.errors import Problem
 
 REQUIRED: Any = object()
+_MAX_NUMBER = 1e30  # what solvers take for infinity; products of larger numbers overflow
 
 
 class Refusal(ValueError):
@@ -93,7 +93,7 @@ def as_id(name: str, value: Any) -> str:
 def as_number(name: str, value: Any) -> float:
     """A finite number, which may be written as text."""
     try:
-        if not isinstance(value, bool) and math.isfinite(number := float(value)):
+        if not isinstance(value, bool) and abs(number := float(value)) <= _MAX_NUMBER:
             return number
     except (TypeError, ValueError, OverflowError):
         pass

@@ -100,6 +100,8 @@ class Clock:
                 fits.append(self._fit([_moment(cell, day_first, row) for row, cell in enumerate(cells)]))
             except ClockError as error:
                 faults.append(error)
+            except OverflowError:
+                faults.append(ClockError(0, "with this start and step, the periods run off the calendar"))
         if not fits:
             raise max(faults, key=lambda error: error.position)
         if fits[0] != fits[-1]:

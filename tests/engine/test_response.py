@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from gridclear.model.fleet import fleet_of
+from gridclear.model.thermal import Region, ThermalModel
 from gridclear.outcome import Prices
 from gridclear.reduction.response import best_profit, respond
+from gridclear.solvers.highs import solve_mip
+from gridclear.solvers.program import MipSettings, Program
 from tests.engine.cases import at_most, awkward, same_cost
 from tests.engine.plain import PlainStore, PlainUnit, Sheet
 
@@ -65,3 +68,24 @@ def test_best_profit_is_exact_for_every_unit_and_store(seed):
     for store, bus, profit in zip(stores, case.storage.bus, storage, strict=True):
         price_taker(case, store, store.net, case.storage_offers, energy[bus], reserve)
         assert profit == same_cost(-store.sheet.solve())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_tight_formulation_and_the_response_agree_over_long_horizons(seed):
+    """Too many patterns to list, so the two check each other: a row that cuts off a schedule shows as a dearer MIP."""
+    case = awkward(seed, units=12, periods=6 + seed % 10, network=False, products=False)
+    rng, fleet = np.random.default_rng(seed), fleet_of(case)
+    energy, reserve = random_prices(case, rng)
+    price = (energy + 40 * rng.standard_normal(fleet.forced.shape)) * case.step_h
+    offer_price = reserve[case.thermal_offers.product] * case.step_h
+    other = respond(fleet, price[::-1], offer_price, fleet.forced).on
+    status = np.where(rng.random(other.shape) < rng.choice([0, 0.1, 0.6]), other, fleet.forced)
+    program = Program()
+    model = ThermalModel(program, fleet, Region(status))
+    for amount, paid in ((model.output, price[model.units]), (model.reserve, offer_price[model.offers])):
+        free = amount.column >= 0
+        program.cost[amount.column[free]] -= paid[free]
+        program.offset -= paid[~free] @ amount.lower[~free]
+    x = solve_mip(program.freeze(), None, MipSettings(gap=0, seconds=math.inf), lambda news: None).x
+    assert not program.infeasible
+    assert program.cost @ x + program.offset == same_cost(respond(fleet, price, offer_price, status).value.sum())

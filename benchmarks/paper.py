@@ -136,9 +136,9 @@ def sweep_row(point: Record, best: float) -> dict[str, str]:
         **{name.capitalize(): show(point.get(name), ",") for name in (*SIZES, "rounds")},
         "MIP (s)": show(point.get("seconds"), ",.2f"),
         "Cost ($)": show(point.get("cost"), ",.0f"),
-        "Above f-UC": show(_above(point.get("cost"), best), "+.2%"),
+        "Above f-UC": show(_above(point.get("cost"), best), "+z.2%"),
         "Step 5 ends at": show(point.get("final_pdr"), ".0%"),
-        "Then above f-UC": show(_above(point.get("final_cost"), best), "+.2%"),
+        "Then above f-UC": show(_above(point.get("final_cost"), best), "+z.2%"),
         "Clearing (s)": show(point.get("total_s"), ",.2f"),
     }
 
@@ -187,7 +187,8 @@ def main() -> None:
         with warm_up().limit(limits=1):
             context = Context(read_case(path))
             reference, tables = compare_problems(context, arguments)
-        tables, sweep = {"The system (Table I)": system_table(context)} | tables, []
+        tables = {"The system (Table I)": system_table(context)} | tables
+        sweep: list[Record] = []
         cases.append({"name": case_name(path), "reference": reference, "tables": tables, "sweep": sweep})
         for share in arguments.shares:
             sweep.append(sweep_point(context.case, share, arguments))

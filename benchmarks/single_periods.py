@@ -39,5 +39,7 @@ def solve_single_period(context: Context, t: int, gap: float, seconds: float) ->
         x = answer.x
         missing = slacks.close_pools(x) or system.enforce(system.breaches(system.injection_mw(x), x))
         on = np.sum([weight.value(x)[:, 0] for weight in model.weights], axis=0) > 0.5
-        found = SinglePeriod(mip.cost @ x + mip.offset, answer.bound, on, answer.status == "optimal" and not missing)
+        found = SinglePeriod(
+            float(mip.cost @ x) + mip.offset, answer.bound, on, answer.status == "optimal" and not missing
+        )
     return found

@@ -59,7 +59,7 @@ def _outcome(case: Record) -> dict[str, str]:
     row = {"Case": case["name"], "Status": ours["status"], "Cost ($)": show(ours.get("total_cost"), ",.0f")}
     row |= {"Gap": show(ours.get("gap"), ".3%"), "Time (s)": show(ours["seconds"], ",.2f")}
     if known and "total_cost" in ours:
-        row["Above best known"] = show((ours["total_cost"] - known) / abs(known), "+.3%")
+        row["Above best known"] = show((ours["total_cost"] - known) / abs(known), "+z.3%")
     if "accepted" in ours:
         row["Referee"] = "accepts" if ours["accepted"] else "REJECTS"
     return row

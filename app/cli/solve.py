@@ -60,9 +60,11 @@ def _ending_solvers() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        for child in psutil.Process().children(recursive=True):
+        children = psutil.Process().children(recursive=True)
+        for child in children:
             with suppress(psutil.NoSuchProcess):
                 child.kill()
+        psutil.wait_procs(children, timeout=2)
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -90,12 +90,13 @@ export function periodChart({ label, calendar, choice, series, bands = [], forma
     fill(legend, series.map((one) => legendEntry(one, format(one.values[period]))));
   };
   const data = () => [[...Array(periods).keys()], ...layers(series).map((one) => one.values)];
+  let zoomed = null;
   const surface = periodControl(label, calendar, choice);
   const plot = mount(surface, {
     height: 230,
     scales: {
       x: { time: false, range: () => [-0.5, periods - 0.5] },
-      y: fromZero ? { range: (_, low, high) => [Math.min(0, low), 1.06 * high || 1] } : {},
+      y: { range: (_, ...extent) => valueRange(zoomed ?? extent, fromZero) },
     },
     axes: [
       axis({ incrs: PERIOD_STEPS, size: 28, grid: { show: false }, values: (_, ticks) => ticks.map(calendar.tick) }),
@@ -114,7 +115,17 @@ export function periodChart({ label, calendar, choice, series, bands = [], forma
     describe(choice.period);
   };
   choice.watch(refresh);
-  return { nodes: [surface, caption, legend], refresh };
+  const zoom = (extent) => {
+    zoomed = extent;
+    refresh();
+  };
+  return { nodes: [surface, caption, legend], refresh, zoom };
+}
+
+/** A margin around the values, wide enough that a solver's rounding never fills the chart. */
+function valueRange([low, high], fromZero) {
+  const margin = Math.max(0.06 * (high - (fromZero ? 0 : low)), 0.5);
+  return [fromZero ? Math.min(0, low) : low - margin, high + margin];
 }
 
 function periodControl(label, { periods, name }, choice) {

@@ -6,6 +6,7 @@ import { whole } from "./format.js";
 
 const STRIP_COLOUR = "#2a86ab";
 const STRIP_HEIGHT = 20;
+const PAGE_SIZE = 20;
 const MOST_TICKS = 12;
 
 export function commitmentCard(view) {
@@ -14,6 +15,8 @@ export function commitmentCard(view) {
   const why = slot("div.answer", { role: "status", "aria-label": "Explanation of the unit" });
   const finder = search("Find a unit", () => units.load());
   const order = select("Order of units", { energy: "Most energy first", switches: "Most starts and stops" }, () => units.load());
+  // The largest units of a large fleet just run all day.
+  if (overview.summary.units_committed > PAGE_SIZE) order.value = "switches";
   let chosen = null;
   const explain = () => chosen !== null &&
     why.show(get(`v1/clearings/${id}/explain`, { unit: `thermal_units.${chosen}` }), (answer) => story(answer, view));
@@ -23,7 +26,7 @@ export function commitmentCard(view) {
     choice.set({ period });
   }
   const units = paged({
-    size: 20,
+    size: PAGE_SIZE,
     empty: "No unit matches.",
     fetchPage: (window) => get(`v1/clearings/${id}/views/units`, { ...window, order: order.value, search: finder.value }),
     render: (rows) => el("div.strips", {},
@@ -31,7 +34,11 @@ export function commitmentCard(view) {
       rows.map((unit) => row(unit, unit.id === chosen, (period = choice.period) => choose(unit.id, period)))),
   });
   units.load();
-  choice.watch((change) => "period" in change && explain());
+  units.node.style.setProperty("--periods", calendar.periods);
+  choice.watch((change) => {
+    units.node.style.setProperty("--period", choice.period);
+    if ("period" in change) explain();
+  });
   const note = "filled while on, to the height of its output; choose a unit to see why";
   return card("Commitment", { note, controls: [finder, order] }, units.node, why.node);
 }

@@ -40,7 +40,7 @@ export function table(label, columns, rows, { current, footer } = {}) {
   const kind = (index) => (columns[index][2] ? ".number" : "");
   const line = (cells, attributes = {}) =>
     el("tr", attributes, cells.map((cell, index) => el(`td${kind(index)}`, {}, cell)));
-  return el("div.scroll", {}, el("table", { "aria-label": label },
+  return el("div.scroll", {}, el(columns.length > 4 ? "table.broad" : "table", { "aria-label": label },
     el("thead", {}, el("tr", {}, columns.map(([heading], index) => el(`th${kind(index)}`, { scope: "col" }, heading)))),
     el("tbody", {}, rows.map((row) => line(columns.map(([, cell]) => cell(row)), { "aria-current": current?.(row) }))),
     footer && el("tfoot", {}, line(footer))));

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { periodChart } from "./charts.js";
 import { button, card, el, paged, search, select, slot, table } from "./dom.js";
-import { mw, price, signed } from "./format.js";
+import { counted, mw, price, signed } from "./format.js";
 import { contingencyOf, limitOf } from "./tables.js";
 
 const MOST_PARTS = 6;
@@ -27,13 +27,20 @@ function chartCard({ overview: { prices }, calendar, choice }) {
     Object.assign(chosen, { label: `Bus ${bus.id}`, values: bus.lmp });
     chart.refresh();
   });
-  return card("Prices", { note: "$/MWh, with their spread across buses" }, chart.nodes);
+  // A few extreme buses can flatten all the others.
+  const most = [prices.p10, prices.mean, prices.p90].flat();
+  const scale = select("Price scale", { all: "All buses", most: "Middle 80 %" }, () =>
+    chart.zoom(scale.value === "most" ? [Math.min(...most), Math.max(...most)] : null));
+  return card("Prices", { note: "$/MWh, with their spread across buses", controls: scale }, chart.nodes);
 }
 
-function explanationCard({ id, calendar, choice }) {
+function explanationCard({ id, overview: { prices }, calendar, choice }) {
   const answer = slot("div.answer", { role: "status", "aria-label": "Explanation of the price" });
   const finder = search("Find a bus", () => buses.load());
   const order = select("Order of buses", { highest: "Highest first", lowest: "Lowest first" }, () => buses.load());
+  // Begin with the bus that is furthest from the mean.
+  const [low, mean, high] = [prices.min, prices.mean, prices.max].map((series) => series[choice.period]);
+  order.value = mean - low > high - mean + 0.01 ? "lowest" : "highest";
   const buses = paged({
     size: 6,
     empty: "No bus matches.",
@@ -85,7 +92,7 @@ function parts(explanation) {
       limitOf(one) + (one.contingency === null ? "" : `, after ${contingencyOf(one)}`),
       price(one.shadow_price), one.shift_factor.toFixed(3).replace("-", "−"), signed(one.contribution),
     ]),
-    ...plain(`${rest.length} more constraints`, rest.reduce((sum, one) => sum + one.contribution, 0)),
+    ...plain(counted(rest.length, "more constraint"), rest.reduce((sum, one) => sum + one.contribution, 0)),
     ...plain("Held to the balance penalty", explanation.cap),
     ...plain("Unexplained", explanation.residual),
   ];

@@ -1,24 +1,24 @@
 """Extended prices: those of a dispatch in which units may be partly on.
 
-Relaxing every unit makes a linear program that a national grid cannot afford. A unit whose schedule is already
-its best response to the prices would gain nothing from being freed, so only the others are, round by round.
+Relaxing everything makes a linear program that a national grid cannot afford. So the pricing run covers a region
+around the schedule, which grows until it holds every unit's best response to the run's own prices. No schedule
+outside it could then lower the run's cost.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from gridclear.case.arrays import Bools, Case, Floats, Status
+from gridclear.case.arrays import Bools, Floats, Status
 from gridclear.clock import Clock, OutOfTime
 from gridclear.errors import SolverError
-from gridclear.market.costs import by_unit, thermal_costs
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
 from gridclear.model.prices import prices_of, rising_duals
 from gridclear.model.secure import solve_securely
+from gridclear.model.system import Duals, network_price
 from gridclear.model.thermal import Region
 from gridclear.outcome import Prices, Schedule
-from gridclear.reduction.response import respond
+from gridclear.reduction.lagrangian import unit_prices
+from gridclear.reduction.response import obeys_reserve_rules, respond
 from gridclear.reduction.search import Search
 from gridclear.solvers.highs import Lp
 
@@ -26,51 +26,72 @@ TIME_SHARE = 0.8
 """Of the time that is left. The rest is for the report and the audit."""
 GRACE_S = 10.0
 """What pricing may still take in a clearing that was told to finish."""
+FIRST_MARGIN, LATER_MARGIN = 0.03, 0.01
+"""The region also takes in the responses to prices this much higher and lower, which saves rounds."""
 
 
 def extended_prices(search: Search, schedule: Schedule, lmp: Prices, left_s: float) -> Prices:
-    """If the prices are not final, a warning in `search` says so."""
+    """If the prices are not final, the answer is `lmp`, and a warning in `search` says so."""
     context, started = search.context, Clock()
     clock = Clock(TIME_SHARE * left_s, lambda: started.elapsed_s > GRACE_S and search.hooks.should_finish())
     allowed = context.fleet.forced
     if not search.options.elmp_offline:
         allowed = np.where(schedule.on, allowed, 0).astype(np.int8)
-    status, prices = schedule.on.astype(np.int8), lmp
+    cover = _Cover(context, allowed, schedule)
+    if search.guess is not None:
+        cover.grow(search.guess.duals, FIRST_MARGIN)
     try:
-        wanted = _contradicted(context, allowed, schedule, lmp)
-        while prices is lmp or (wanted & (status != allowed)).any():
-            status = np.where(wanted, allowed, status)
-            run, prices = _pricing_run(context, status, schedule, clock)
-            wanted = _contradicted(context, allowed, run, prices)
+        while True:
+            duals, injection_mw = _pricing_run(context, cover.region, clock)
+            if not cover.grow(duals, 0):
+                return prices_of(context, duals, injection_mw)
+            cover.grow(duals, LATER_MARGIN)
     except (OutOfTime, SolverError) as error:
-        outcome = "these are plain LMPs" if prices is lmp else "only some of the units that could set them were relaxed"
-        search.warnings.append(f"The extended prices are not final ({str(error) or 'time ran out'}): {outcome}.")
-    return prices
+        search.warnings.append(f"The prices are plain LMPs, not extended ones: {str(error) or 'time ran out'}.")
+        return lmp
 
 
-def _pricing_run(context: Context, status: Status, schedule: Schedule, clock: Clock) -> tuple[Schedule, Prices]:
-    """The prices of the relaxation, and `schedule` with its outputs, which mean something for the fixed units."""
-    model = CommitmentModel(context, Region(status))
+def _pricing_run(context: Context, region: Region, clock: Clock) -> tuple[Duals, Floats]:
+    """The multipliers of the relaxation, and its [bus, T] injections."""
+    model = CommitmentModel(context, region)
     lp = Lp(model.program)
     solution = solve_securely(lp, model.slacks, clock)
     if solution is None:
-        raise SolverError("the relaxation has no solution")
+        raise SolverError("the pricing run has no solution")
     duals = rising_duals(lp, model.slacks, solution, clock)
     context.remember(duals.limits[duals.congestion > 0])
-    run = replace(schedule, output_mw=model.output_mw(solution.x), reserve_mw=model.reserve_mw(solution.x))
-    return run, prices_of(context, duals, model.system.injection_mw(solution.x))
+    return duals, model.system.injection_mw(solution.x)
 
 
-def _contradicted(context: Context, allowed: Status, run: Schedule, prices: Prices) -> Bools:
-    """[unit, 1]: whether it might earn more than in `run` with another of the commitments that are allowed."""
-    case, offers = context.case, context.case.thermal_offers
-    price, reserve_price = _unit_prices(case, prices), prices.reserve[offers.product] * case.step_h
-    revenue = (price * run.output_mw).sum(axis=1) + by_unit(offers, reserve_price * run.reserve_mw, len(price))
-    cost = thermal_costs(case, run)
-    gain = cost - revenue - respond(context.fleet, price, reserve_price, allowed).value
-    return (gain > 1e-6 + 1e-9 * np.abs(cost))[:, None]
+class _Cover:
+    """A region that only grows. It begins as the schedule, with a little room so that it is surely feasible."""
 
+    def __init__(self, context: Context, allowed: Status, schedule: Schedule) -> None:
+        self.context, self.allowed = context, allowed
+        self.status = schedule.on.astype(np.int8)
+        room = np.where(context.fleet.simple[:, None], 0.001, np.inf)
+        self.low_mw, self.high_mw = np.maximum(schedule.output_mw - room, 0), schedule.output_mw + room
 
-def _unit_prices(case: Case, prices: Prices) -> Floats:
-    """[unit, T], in $ per MW and period. Output can be spilled, so it never costs more than the penalty."""
-    return np.maximum(prices.network_price[case.thermal.bus], -case.balance_penalty) * case.step_h
+    @property
+    def region(self) -> Region:
+        return Region(self.status, self.low_mw, self.high_mw)
+
+    def grow(self, duals: Duals, margin: float) -> bool:
+        """Take in the responses to the prices of `duals`, moved by `margin` both ways. Returns whether any was new."""
+        price, offer_price = unit_prices(self.context, duals, network_price(self.context, duals))
+        step = margin * (np.abs(price) + np.abs(price).sum() / max(price.size, 1)) / 2
+        grown = [self._take_in(price + sign * step, offer_price) for sign in ((-1, 0, 1) if margin else (0,))]
+        return any(grown)
+
+    def _take_in(self, price: Floats, offer_price: Floats) -> bool:
+        fleet = self.context.fleet
+        best = respond(fleet, price, offer_price, self.allowed)
+        # A response that breaks a reserve rule is only a bound, so that unit is relaxed in every period.
+        earning = best._replace(reserve_mw=best.reserve_mw * (offer_price > fleet.offer_cost))
+        inexact = ~obeys_reserve_rules(fleet, earning)[:, None]
+        freed: Bools = (self.status != self.allowed) & ((best.on != self.status) | inexact)
+        self.status = np.where(freed, self.allowed, self.status)
+        outside = (self.status == 1) & ((best.output_mw < self.low_mw - 1e-7) | (best.output_mw > self.high_mw + 1e-7))
+        self.low_mw = np.where(outside, np.minimum(self.low_mw, best.output_mw), self.low_mw)
+        self.high_mw = np.where(outside, np.maximum(self.high_mw, best.output_mw), self.high_mw)
+        return bool(freed.any() or outside.any())

@@ -21,7 +21,7 @@ def test_a_market_is_explained_and_balanced_or_diagnosed(seed, pricing):
         assert "The least relaxation" in str(error)
         assert all(entry["mw"] > 0 for entry in error.diagnosis)
         return
-    assert not any("not final" in warning for warning in result["warnings"])
+    assert not any("plain LMPs" in warning for warning in result["warnings"])
     totals = result["settlement"]["totals"]
     assert totals["load_payment"] - totals["generator_revenue"] == pytest.approx(totals["congestion_rent"], abs=0.01)
     for bus, period in np.ndindex(len(case.buses.ids), case.periods):

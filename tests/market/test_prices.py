@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 
 from gridclear import clear, read_case
+from gridclear.clock import Clock
 from gridclear.formats import parse_case
 from gridclear.market.explain import explain_price
+from gridclear.model.commitment import CommitmentModel
+from gridclear.model.context import Context
+from gridclear.model.secure import solve_securely
+from gridclear.model.thermal import Region
+from gridclear.solvers.highs import Lp
 from tests.market.cases import cleared, every_way, expect, line, market, running, steps, unit
 
 PERIODS = 3
@@ -102,6 +108,26 @@ def test_with_no_phase_shift_the_rent_is_the_worth_of_the_binding_limits():
     result = cleared(document)
     worth = sum(entry["shadow_price"] * entry["limit_mw"] for entry in result["binding_constraints"])
     assert result["settlement"]["totals"]["line_rent"] == pytest.approx(worth)
+
+
+def test_extended_prices_leave_no_more_lost_opportunity_than_the_relaxation_allows(clearing):
+    """By duality, what resources forgo at any prices is at most the cost less the Lagrangian bound at those prices.
+
+    The whole relaxation bounds that from below, so pricing only a region around the schedule must do as well.
+    """
+    document, plain = clearing
+    context = Context(parse_case(document))
+    model = CommitmentModel(context, Region(context.fleet.forced))
+    relaxed = solve_securely(Lp(model.program), model.slacks, Clock()).objective
+    lost = cleared(document, pricing="elmp")["settlement"]["totals"]["lost_opportunity_cost"]
+    assert lost <= plain.total_cost - relaxed + 0.01
+
+
+def test_with_no_time_for_extended_prices_the_result_says_so(monkeypatch):
+    monkeypatch.setattr("gridclear.market.extended.TIME_SHARE", 0)
+    result = cleared(market(30, thermal_units={"g": unit((60, 40), no_load_cost_per_h=600)}), pricing="elmp")
+    assert result["buses"]["a"]["lmp"] == [40]
+    assert result["warnings"] == ["The prices are plain LMPs, not extended ones: time ran out."]
 
 
 def test_extended_prices_add_up_and_balance_and_leave_the_schedule_alone(clearing):

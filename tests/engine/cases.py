@@ -1,12 +1,18 @@
 """Small cases, and the comparisons that the engine's tests share."""
 
 import math
+import os
 
 import pytest
 
 import gridclear
 from gridclear.formats import parse_case
 from tests.generators import awkward_case
+
+
+def seeds(count, first=0):
+    """Runs a test for each seed. Set MORE_SEEDS=100 for a hundred times as many."""
+    return pytest.mark.parametrize("seed", range(first, first + count * int(os.environ.get("MORE_SEEDS", 1))))
 
 
 def same_cost(cost):

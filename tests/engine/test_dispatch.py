@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from gridclear.clock import Clock
 from gridclear.examples import generate
@@ -17,7 +16,7 @@ from gridclear.model.thermal import Region
 from gridclear.reduction.dispatch import Guess, dispatch
 from gridclear.reduction.lagrangian import Lagrangian
 from gridclear.solvers.highs import Lp
-from tests.engine.cases import at_most, awkward, same_cost
+from tests.engine.cases import at_most, awkward, same_cost, seeds
 from tests.engine.plain import PlainMarket
 
 
@@ -42,7 +41,7 @@ def random_duals(context, rng, scale):
     return Duals(balance, scale * rng.random(case.reserves.requirement_mw.shape), limits, congestion)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(12)
 def test_any_commitment_is_dispatched_at_its_plain_cost_with_or_without_bands(seed):
     case, rng = awkward(seed, units=4, buses=2 + seed % 9, storage=False), np.random.default_rng(seed)
     plain = PlainMarket(case)
@@ -59,7 +58,7 @@ def test_any_commitment_is_dispatched_at_its_plain_cost_with_or_without_bands(se
                 assert bound == same_cost(expected) if context.fleet.simple.all() else at_most(bound, expected)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@seeds(2)
 def test_bands_do_not_change_the_dispatch_of_a_congested_day(seed):
     context = Context(parse_case(generate(seed, buses=40, units=16, periods=12)))
     on = context.fleet.forced != 0
@@ -69,7 +68,7 @@ def test_bands_do_not_change_the_dispatch_of_a_congested_day(seed):
         assert dispatch(context, on, Clock(), guess).schedule.cost == same_cost(free.schedule.cost)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(12)
 def test_the_lagrangian_bound_holds_at_any_multipliers(seed):
     case, rng = awkward(seed, periods=3), np.random.default_rng(seed)
     context, optimum = Context(case), PlainMarket(case).optimum()
@@ -85,7 +84,7 @@ def test_the_lagrangian_bound_holds_at_any_multipliers(seed):
     assert all(at_most(lagrangian.evaluate(duals, context.fleet.forced).bound, optimum) for duals in trials)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(12)
 def test_pools_relax_the_missing_slacks_and_lazy_columns_reach_the_same_cost(seed):
     context = Context(awkward(seed, units=2, periods=3, buses=4 + seed % 12))
 

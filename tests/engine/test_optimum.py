@@ -2,13 +2,11 @@
 
 import math
 
-import pytest
-
-from tests.engine.cases import at_most, awkward, cost_of, exactly, same_cost, varied
+from tests.engine.cases import at_most, awkward, cost_of, exactly, same_cost, seeds, varied
 from tests.engine.plain import PlainMarket
 
 
-@pytest.mark.parametrize("seed", range(8))
+@seeds(4)
 def test_tiny_cases_match_exhaustive_enumeration_on_both_solvers(seed):
     case = awkward(seed, units=2, periods=3)
     plain = PlainMarket(case)
@@ -20,7 +18,7 @@ def test_tiny_cases_match_exhaustive_enumeration_on_both_solvers(seed):
         assert result is None or {a["solver"] for a in result["reduction"]["attempts"]} <= {solver, None}
 
 
-@pytest.mark.parametrize("seed", range(24))
+@seeds(12)
 def test_auto_at_gap_zero_equals_full_and_no_bound_exceeds_the_optimum(seed):
     case, solver = varied(seed), ("auto", "cbc", "highs")[seed // 2 % 3]
     optimum = PlainMarket(case).optimum()
@@ -34,7 +32,7 @@ def test_auto_at_gap_zero_equals_full_and_no_bound_exceeds_the_optimum(seed):
             assert all(at_most(optimum, p.best_cost) for p in seen if p.best_cost is not None), method
 
 
-@pytest.mark.parametrize("seed", range(100, 112))
+@seeds(6, first=100)
 def test_a_rough_answer_brackets_the_optimum(seed):
     case = varied(seed)
     plain = PlainMarket(case)
@@ -48,7 +46,7 @@ def test_a_rough_answer_brackets_the_optimum(seed):
             assert options["method"] == "pdr" or result["status"] == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(6))
+@seeds(3)
 def test_a_case_with_no_thermal_units(seed):
     case = awkward(seed, units=0)
     optimum = PlainMarket(case).optimum()

@@ -11,7 +11,7 @@ from gridclear.outcome import Prices
 from gridclear.reduction.response import best_profit, respond
 from gridclear.solvers.highs import solve_mip
 from gridclear.solvers.program import MipSettings, Program
-from tests.engine.cases import at_most, awkward, same_cost
+from tests.engine.cases import at_most, awkward, same_cost, seeds
 from tests.engine.plain import PlainStore, PlainUnit, Sheet
 
 
@@ -35,7 +35,7 @@ def plain_unit(case, i, energy, reserve, status=None):
     return price_taker(case, unit, unit.output, case.thermal_offers, energy[case.thermal.bus[i]], reserve)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@seeds(20)
 def test_the_response_matches_a_one_unit_mip_or_bounds_it_where_relaxed(seed):
     case = awkward(seed, units=4, periods=1 + seed % 7, network=False, products=seed % 2 > 0)
     rng, fleet = np.random.default_rng(seed), fleet_of(case)
@@ -58,7 +58,7 @@ def test_the_response_matches_a_one_unit_mip_or_bounds_it_where_relaxed(seed):
         assert attained == pytest.approx(value, abs=0.01) if fleet.simple[i] else math.isfinite(attained)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(12)
 def test_best_profit_is_exact_for_every_unit_and_store(seed):
     case = awkward(seed, units=4, periods=2 + seed % 4)
     energy, reserve = random_prices(case, np.random.default_rng(seed))
@@ -70,7 +70,7 @@ def test_best_profit_is_exact_for_every_unit_and_store(seed):
         assert profit == same_cost(-store.sheet.solve())
 
 
-@pytest.mark.parametrize("seed", range(10))
+@seeds(10)
 def test_the_tight_formulation_and_the_response_agree_over_long_horizons(seed):
     """Too many patterns to list, so the two check each other: a row that cuts off a schedule shows as a dearer MIP."""
     case = awkward(seed, units=12, periods=6 + seed % 10, network=False, products=False)

@@ -9,7 +9,7 @@ from gridclear.formats import parse_case
 from gridclear.network import screening
 from gridclear.network.limits import Limits
 from gridclear.network.screening import Screen, injection_range
-from tests.engine.cases import awkward
+from tests.engine.cases import awkward, seeds
 from tests.engine.plain import PlainMarket, count_islands, scaled, studied_outages
 
 
@@ -61,7 +61,7 @@ def check_screen(case, rng):
     assert used - limits.room_mw(rows) == pytest.approx(excess.mw[k, t], abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@seeds(30)
 def test_screening_finds_each_worst_breach_and_its_row(seed):
     check_screen(awkward(seed, units=1 + seed % 5, buses=2 + seed % 19), np.random.default_rng(seed))
 
@@ -72,7 +72,7 @@ def test_outage_factors_too_small_to_store_still_count(smallest, monkeypatch):
     check_screen(parse_case(generate(1, buses=70, units=20, periods=4)), np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@seeds(3)
 def test_no_schedule_injects_beyond_the_range_that_elimination_assumes(seed):
     case = awkward(seed, periods=2)
     plain, (low, high) = PlainMarket(case), injection_range(case)

@@ -56,4 +56,4 @@ def with_two_faults():
 
 def slow_to_prove():
     """Far too large to prove exactly while a test waits."""
-    return generate(seed=1, buses=20, units=60, periods=24)
+    return generate(seed=1, buses=60, units=120, periods=48)

@@ -105,7 +105,7 @@ export function periodChart({ label, calendar, choice, series, bands = [], forma
     series: [{}, ...layers(series).map((one) => style(one, periods))],
     bands: bands.map((pair) => ({ series: pair.map((index) => index + 1), fill: paint("--band") })),
     hooks: {
-      drawClear: [(self) => markPeriod(self, choice.period)],
+      drawClear: [(self) => periods > 1 && markPeriod(self, choice.period)],
       setCursor: [(self) => describe(self.cursor.idx ?? choice.period)],
     },
   }, data());
@@ -145,6 +145,14 @@ function periodControl(label, { periods, name }, choice) {
   return node;
 }
 
+/** The first cost and bound are often so far off that the gap would vanish beside them, so they are left off the scale. */
+function aroundTheGap({ data }, low, high) {
+  const [cost, bound] = [data[1].at(-1), data[2].at(-1)];
+  if (cost == null || bound == null) return valueRange([low ?? 0, high ?? 1]);
+  const reach = Math.max(6 * (cost - bound), 0.003 * Math.abs(cost));
+  return valueRange([Math.max(low, bound - reach), Math.min(high, cost + reach)]);
+}
+
 /** The best cost and the lower bound against time. `show` takes every progress report so far. */
 export function convergenceChart() {
   const series = [
@@ -155,7 +163,7 @@ export function convergenceChart() {
   const legend = el("dl.legend");
   const plot = mount(surface, {
     height: 200,
-    scales: { x: { time: false, range: (_, low, high) => [0, 1.02 * high || 1] } },
+    scales: { x: { time: false, range: (_, low, high) => [0, 1.02 * high || 1] }, y: { range: aroundTheGap } },
     axes: [axis({ size: 28, values: (_, ticks) => ticks.map((tick) => `${tick} s`) }), valueAxis()],
     series: [{}, ...series.map(({ colour }) => ({
       stroke: paint(colour), width: 2, paths: uPlot.paths.stepped({ align: 1 }), points: { size: 5, fill: paint(colour) },

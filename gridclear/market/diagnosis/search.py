@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gridclear.case.arrays import Bools, Case
+from gridclear.case.arrays import Bools, Case, Floats
 from gridclear.clock import Clock, OutOfTime
 from gridclear.errors import SolverError
 from gridclear.market.diagnosis.elastic import ElasticModel, Relaxation, twin_of
@@ -17,6 +17,8 @@ from gridclear.solvers.program import MipAnswer, MipSettings
 from gridclear.solvers.run import MipRun
 
 GAP = 2e-5
+PROOF_S = 30.0
+"""Once there is an answer, proving it the least gets this long, or as long again as the answer took."""
 
 
 def least_relaxation(case: Case, solver: str, clock: Clock) -> tuple[Relaxation | None, bool]:
@@ -47,18 +49,22 @@ class _Search:
         return self.bound >= self.cost * (1 - 2 * GAP) - 1e-6
 
     def run(self) -> None:
-        self._offer(self._most_running(), self._modes)
+        self._offer(self._nearest(np.ones(self.context.fleet.forced.shape)), self._modes)
         model = ElasticModel(self.case, self.context, self.context.fleet.forced)
         if (relaxed := solve_securely(Lp(model.program), model.slacks, self.clock)) is None:
             return
         self.bound = relaxed.objective
+        if not self.proven:
+            self._offer(self._nearest(model.commitment(relaxed.x)), self._modes)
+        if self.best is not None:
+            self.clock = self.clock.within(max(PROOF_S, self.clock.elapsed_s))
         while not self.proven and self._round(model):
             pass
 
-    def _most_running(self) -> Bools:
-        """Each unit on for as long as its own rules allow."""
+    def _nearest(self, share_on: Floats) -> Bools:
+        """The commitment that each unit's own rules allow and that is nearest to [unit, T] shares, leaning to on."""
         fleet = self.context.fleet
-        keen = fleet._replace(curve_cost=fleet.curve_cost - 1)
+        keen = fleet._replace(curve_cost=fleet.curve_cost + (0.25 - share_on)[:, :, None])
         return respond(keen, np.zeros(fleet.forced.shape), np.zeros(fleet.offer_mw.shape), fleet.forced).on > 0
 
     def _offer(self, on: Bools, modes: Bools) -> None:

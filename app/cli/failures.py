@@ -51,6 +51,6 @@ def _show_problems(terminal: Terminal, problems: Sequence[Problem]) -> None:
 def _show_diagnosis(terminal: Terminal, error: InfeasibleError) -> None:
     messages = [entry["message"] for entry in error.diagnosis]
     terminal.line(f"infeasible: {error}", "red")
-    if messages:
-        terminal.heading("The least relaxation that would clear the case")
+    if any(message not in str(error) for message in messages):
+        terminal.heading("Each element and period")
         terminal.items(messages, limit=_MOST_SHOWN)

@@ -51,7 +51,8 @@ function legendEntry({ label, colour, stacked, shade }, value) {
 
 function style({ colour, stacked, width = 2, dash }, periods) {
   if (stacked) {
-    return { fill: paint(colour), width: 0, points: { show: false }, paths: uPlot.paths.bars({ size: [periods > 72 ? 1 : 0.9, 80] }) };
+    const paths = uPlot.paths.bars({ size: [periods > 72 ? 1 : 0.9, 80] });
+    return { fill: paint(colour), width: 0, points: { show: false }, paths };
   }
   return { stroke: paint(colour), width, dash, points: { show: periods === 1, size: 8, fill: paint(colour) } };
 }

@@ -89,7 +89,8 @@ function actions(clearing, report) {
     const drop = () => remove(path).then(() => (location.hash = ""), report);
     return button("Delete", () => confirm(`Delete ${nameOf(clearing)}, with its case and result?`) && drop(), "danger");
   }
-  const finish = button(clearing.finish_requested ? "Finishing…" : "Finish now", () => post(`${path}/finish`).catch(report), "primary");
+  const label = clearing.finish_requested ? "Finishing…" : "Finish now";
+  const finish = button(label, () => post(`${path}/finish`).catch(report), "primary");
   finish.title = "Stop searching, and price the best secure schedule so far";
   finish.disabled = clearing.finish_requested;
   return [finish, button("Cancel", () => post(`${path}/cancel`).catch(report), "danger")];

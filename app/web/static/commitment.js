@@ -86,5 +86,6 @@ function runs(on) {
 }
 
 function story({ message, periods }, { calendar, choice }) {
-  return [el("p", {}, message), el("p", {}, el("strong", {}, `In ${calendar.name(choice.period)}: `), periods[choice.period].message)];
+  const when = el("strong", {}, `In ${calendar.name(choice.period)}: `);
+  return [el("p", {}, message), el("p", {}, when, periods[choice.period].message)];
 }

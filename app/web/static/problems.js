@@ -3,7 +3,9 @@
 import { el, paged, table } from "./dom.js";
 import { counted, mw } from "./format.js";
 
-const FAULTS = [["Element", (one) => one.element || "the whole file"], ["Field", (one) => one.field], ["Cause", (one) => one.cause]];
+const FAULTS = [
+  ["Element", (one) => one.element || "the whole file"], ["Field", (one) => one.field], ["Cause", (one) => one.cause],
+];
 const RELAXATIONS = [
   ["Element", (one) => one.element], ["Period", (one) => one.period, true], ["MW", (one) => mw(one.mw), true],
   ["What would have to give", (one) => one.message],

@@ -12,6 +12,7 @@ import contextlib
 import statistics
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -44,11 +45,18 @@ def _dual_phase_seconds(server: Server, clearing_id: str) -> float:
     raise SystemExit(f"the clearing had no d-UC-LP phase: {server.status(clearing_id)}")
 
 
+def _helper(server: Server, workers: list[Worker], clearing_id: str) -> Worker | None:
+    helper = next((worker for worker in workers if worker.logs("took a batch", clearing_id=clearing_id)), None)
+    if helper is None and server.status(clearing_id)["finished_at"]:
+        raise SystemExit("the case is too small: it was solved before the second worker had read it")
+    return helper
+
+
 def _clear(server: Server, workers: list[Worker], body: bytes, kill: str | None = None) -> dict[str, Any]:
     clearing_id = server.submit(body)
     server.http.post(f"/v1/clearings/{clearing_id}/finish")
     if kill:
-        helper = until(lambda: next((w for w in workers if w.logs("took a batch", clearing_id=clearing_id)), None))
+        helper = until(lambda: _helper(server, workers, clearing_id))
         victim = helper if kill == "helper" else next(worker for worker in workers if worker is not helper)
         victim.kill()
     seconds = _dual_phase_seconds(server, clearing_id)
@@ -64,7 +72,7 @@ def _time_dual_phase(server: Server, case: Path, repeats: int) -> float:
         clearing_id = server.submit(case.read_bytes())
         seconds.append(_dual_phase_seconds(server, clearing_id))
         server.http.post(f"/v1/clearings/{clearing_id}/cancel")
-        server.wait(server.submit(case.read_bytes(), time_limit=0.001))  # by now both workers are idle again
+        time.sleep(1)  # for the workers to end their horses
     return statistics.median(seconds)
 
 

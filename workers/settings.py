@@ -60,7 +60,7 @@ class Settings(BaseSettings):
     max_attempts: int = Field(default=5, ge=1)
     lease_s: float = Field(default=15, ge=1, le=3600)
     drain_s: float = Field(default=5, ge=0)
-    share_min_size: int = Field(default=100_000, ge=0)
+    share_min_size: int = Field(default=300_000, ge=0)
 
     max_body_mb: float = Field(default=256, gt=0, le=500)
     max_unzipped_mb: float = Field(default=512, gt=0)

@@ -33,9 +33,9 @@ _MOST_DETAILS = 200
 class _StoreHooks(Hooks):
     """Passes progress and checkpoints to the store, and `finish` back. The solve goes on while the store is down."""
 
-    def __init__(self, attempt: Attempt, share: bool, time_limit: float) -> None:
-        self._attempt, self._share = attempt, share
-        self._deadline = time.monotonic() + time_limit
+    def __init__(self, attempt: Attempt, record: Record, share: bool) -> None:
+        self._attempt, self._record, self._share = attempt, record, share
+        self._deadline = time.monotonic() + record.request.options["time_limit"]
         self._unsent_progress: Progress | None = None
         self._unsent_checkpoint: bytes | None = None
         self._latest: Progress | None = None
@@ -59,6 +59,11 @@ class _StoreHooks(Hooks):
         """A request that comes before there is any schedule takes effect at the first one."""
         self._sync(urgent=False)
         return self._finish_requested and self._has_schedule
+
+    def will_retry(self) -> bool:
+        """A solver that fails twice would fail again, so the second time the best schedule is the result."""
+        failed_before = any(retry["code"] == SolverError.code for retry in self._record.retries)
+        return self._record.attempts_left > 1 and not failed_before
 
     def solve_batches(self, batches: list[Batch], solve: Callable[[Batch], bytes]) -> list[bytes]:
         if self._share and len(batches) > 1:
@@ -125,9 +130,8 @@ def _clear(attempt: Attempt, threads: int, share_min_size: int) -> None:
     periods = record.request.periods
     patiently(lambda: attempt.report(dataclasses.asdict(Progress("read", 0.0, 0, periods, None, None, None))))
     case = patiently(lambda: attempt.store.case(record))
-    options = _options(record, threads)
-    hooks = _StoreHooks(attempt, sharing.case_size(case) >= share_min_size, options["time_limit"])
-    result = clear(case, hooks.report, hooks=hooks, **options)
+    hooks = _StoreHooks(attempt, record, share=sharing.case_size(case) >= share_min_size)
+    result = clear(case, hooks.report, hooks=hooks, **_options(record, threads))
     elapsed_s = time.monotonic() - started
     done = Progress("done", elapsed_s, periods, periods, result["total_cost"], result["lower_bound"], result["gap"])
     if attempt.succeed(result, summary(result), dataclasses.asdict(done)):

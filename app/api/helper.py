@@ -41,6 +41,10 @@ class Context:
         return Clearings(connect(self.settings.redis_url or ""))
 
 
+def ping(context: Context, body: bytes) -> Answer:
+    return None, []
+
+
 def name_of(function: Any) -> str:
     return f"{function.__module__}:{function.__name__}"
 

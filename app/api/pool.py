@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import psutil
 
-from app.api.helper import LENGTH_BYTES, Answer, name_of, out_of_memory
+from app.api.helper import LENGTH_BYTES, Answer, name_of, out_of_memory, ping
 from app.api.problems import ApiError
 from workers.processes import child_environment, python_command
 from workers.settings import MB, Settings
@@ -89,8 +89,8 @@ class HelperPool:
             self._idle.put_nowait(helper)
 
     async def warm(self, count: int) -> None:
-        for helper in self._helpers[:count]:
-            await helper.start()
+        """Start this many helpers, and wait until they have loaded."""
+        await asyncio.gather(*(self.call(ping) for _ in range(count)), return_exceptions=True)
 
     def close(self) -> None:
         for helper in self._helpers:

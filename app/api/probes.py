@@ -26,6 +26,7 @@ async def readiness(service: TheService) -> Readiness:
     census = await asyncio.to_thread(service.store.census)
     if not census.workers:
         raise ApiError(503, "no_worker", "the store is up, but no worker is; clearings are accepted, and wait")
+    await service.warm.wait()
     return Readiness(workers=census.workers, queued=census.queued, running=census.running)
 
 

@@ -28,6 +28,7 @@ class Service:
         self.store = Clearings(connect(settings.redis_url or ""))
         self.guard = Guard(settings.webhook_allow)
         self.changes = Changes(self.store.redis)
+        self.warm = asyncio.Event()
         self.metrics = Metrics(self.store)
         self.readers = HelperPool(settings, "app.api.intake", size=3, keep_mb=400)
         self.viewers = HelperPool(settings, "app.api.stored", size=2, keep_mb=settings.max_read_memory_mb // 2)
@@ -36,8 +37,8 @@ class Service:
     async def running(self) -> AsyncIterator[None]:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(32, thread_name_prefix="store"))
         self.changes.start()
-        await self.readers.warm(2)  # one for a large case, and one for the small ones that arrive meanwhile
         tasks = [asyncio.create_task(_for_ever(job)) for job in (self._keep_up, self._send_webhooks)]
+        tasks.append(asyncio.create_task(self._warm_up()))
         try:
             yield
         finally:
@@ -46,6 +47,10 @@ class Service:
             self.readers.close()
             self.viewers.close()
             await asyncio.wait(tasks)
+
+    async def _warm_up(self) -> None:
+        await self.readers.warm(2)  # one for a large case, and one for the small ones that arrive meanwhile
+        self.warm.set()
 
     async def _send_webhooks(self) -> None:
         await Sender(self.settings, self.store, self.guard).run()

@@ -47,6 +47,7 @@ class Record:
     finished_at: datetime | None
     queue_position: int | None
     attempt: int
+    attempts_left: int  # the current one included
     retries: list[dict[str, Any]]
     finish_requested: bool
     shared_batches: int
@@ -86,6 +87,7 @@ def parse_record(reply: Any) -> Record | None:
         finished_at=moment(fields["ended"]) if "ended" in fields else None,
         queue_position=reply[2] or None,
         attempt=int(fields["attempt"]),
+        attempts_left=int(fields["max_attempts"]) - int(fields.get("failures", 0)),
         retries=[{**retry, "at": moment(retry["at"])} for retry in retries],
         finish_requested="finish" in fields,
         shared_batches=int(fields.get("shared_batches", 0)),

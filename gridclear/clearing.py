@@ -52,7 +52,8 @@ def clear(
     chosen, hooks = parse_options(options), hooks or Hooks()
     check_reference(case, chosen.reference_bus)
     with warm_up().limit(limits=1):
-        whole, timings = Clock(chosen.time_limit), {}
+        whole = Clock(chosen.time_limit)
+        timings: dict[str, float] = {}
         if progress is not None:
             progress(Progress("screen", 0.0, 0, case.periods, None, None, None))
         with _timed(timings, "screen"):
@@ -133,7 +134,7 @@ def _search(search: Search, timings: dict[str, float]) -> float | None:
     except OutOfTime:
         pass
     except SolverError as error:
-        if search.best is None:
+        if search.best is None or search.hooks.will_retry():
             raise
         search.warnings.append(f"the search ended early: {error}")
     if search.best is None:

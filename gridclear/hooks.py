@@ -25,6 +25,10 @@ class Hooks:
         """Whether to stop now and return the best schedule so far. Asked very often: keep it cheap."""
         return False
 
+    def will_retry(self) -> bool:
+        """Whether a solver's crash should end this attempt, rather than return the best schedule so far."""
+        return False
+
     def save(self, checkpoint: bytes) -> None:
         """Keep the commitment of a new best schedule, in a versioned form that `restore` gives back."""
 

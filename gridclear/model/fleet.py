@@ -110,7 +110,7 @@ def fleet_of(case: Case) -> Fleet:
         simple=np.bincount(offers.unit[awkward], minlength=count) == 0,
     )
     # Writable C-ordered copies, so that every case has the one type that the kernels were compiled for.
-    return Fleet(*(np.array(field, order="C") for field in fields))
+    return Fleet._make(np.array(field, order="C") for field in fields)
 
 
 def subfleet(fleet: Fleet, units: Ints) -> tuple[Fleet, Ints]:

@@ -14,7 +14,7 @@ NUDGE_MW = 1e-5
 
 
 def rising_duals(lp: Lp, slacks: Slacks, solution: LpSolution, clock: Clock) -> Duals:
-    """Of several optimal multipliers, those for one *more* MWh: a load that ends at a breakpoint pays the next slope."""
+    """Of several optimal multipliers, those for one *more* MWh: load that ends at a kink pays the next slope."""
     system, program = slacks.system, lp.program
     rows = system.balance.ravel()
     load, found = program.row_lower[rows].copy(), system.duals(solution.duals)

@@ -75,7 +75,7 @@ class Outages:
         rest = 1 - own_share[self.lost[single]]
         singular = list(self.outage_of_slot[single[abs(rest) < SINGULAR]])
         rows, columns, values = [single], [single], [1 / np.where(rest == 0, 1, rest)]
-        for outage in np.flatnonzero(self._sizes > 1):
+        for outage in np.flatnonzero(self._sizes > 1).tolist():
             slots = self.slots(outage)
             lost = self.lost[slots]
             block = np.eye(len(lost)) - self._transfers(lost, lost, self._grid.transfer_angles(lost))
@@ -84,7 +84,7 @@ class Outages:
                 continue
             rows.append(np.repeat(slots, len(slots)))
             columns.append(np.tile(slots, len(slots)))
-            values.append(np.linalg.inv(block).ravel())
+            values.append(np.linalg.inv(block).astype(float).ravel())
         if singular:
             cause = "the susceptances that are left cancel, so the flows are not determined"
             raise InputError(

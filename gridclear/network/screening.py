@@ -69,7 +69,8 @@ class Screen:
         self._secured = secured
         if len(secured):
             self.outages.prepare(own_share)
-            *self._stored, pairs = self._select(secured, STORED_FACTOR, clock)
+            start, slots, factors, pairs = self._select(secured, STORED_FACTOR, clock)
+            self._stored = start, slots, factors
         rated_at_risk = rated[self._reach[rated] > normal[rated]]
         self.lines = np.union1d(rated_at_risk, secured)
         self.elements = np.r_[self.lines, len(lines.ids) + np.arange(len(faces.ids))]

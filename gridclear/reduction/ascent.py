@@ -6,15 +6,15 @@ import numpy as np
 
 from gridclear.case.arrays import Floats
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
-from gridclear.reduction.dispatch import Guess
-from gridclear.reduction.lagrangian import Evaluation, Lagrangian
+from gridclear.model.system import Duals, network_price
+from gridclear.reduction.dispatch import Dispatch, Guess
+from gridclear.reduction.lagrangian import Evaluation, Lagrangian, unit_prices
 from gridclear.reduction.mip import offer_with_modes
 from gridclear.reduction.response import respond
 from gridclear.reduction.search import Search
 
-import os
-SWEEPS = int(os.environ.get("AS",30))
+SWEEPS = 30
+RELIEF_ROUNDS = 4
 
 
 def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
@@ -51,6 +51,7 @@ def first_schedule(search: Search, at: Evaluation) -> None:
     load = case.buses.load_mw.sum(0) - at.other_mw
     upward = ~case.reserves.downward & (case.reserves.parent < 0)
     needed = load + case.reserves.requirement_mw[upward].sum(0)
+    fixed = int((fleet.forced < 0).sum())
     bonus, dear = np.zeros(case.periods), np.full(at.unit_price.shape, 1.0)
     for margin in (0.01, 0.05, 0.2):
         for _ in range(25):
@@ -62,5 +63,22 @@ def first_schedule(search: Search, at: Evaluation) -> None:
             if not short.any():
                 break
             bonus[short] = 1.5 * bonus[short] + 0.005 * scale
-        if offer_with_modes(search, on > 0, Guess(at.duals), int((fleet.forced < 0).sum())) is not None:
+        if (found := offer_with_modes(search, on > 0, Guess(at.duals), fixed)) is not None:
+            return _relieve(search, found, at, fixed)
+
+
+def _relieve(search: Search, found: Dispatch, at: Evaluation, fixed: int) -> None:
+    """While penalties are much of the cost, also commit the units that prices a little nearer theirs call for."""
+    context, share = search.context, 0.02
+    for _ in range(RELIEF_ROUNDS):
+        if found.penalties <= 0.002 * abs(found.schedule.cost):
             return
+        energy, reserve = unit_prices(context, found.duals, network_price(context, found.duals))
+        prices = at.unit_price + share * (energy - at.unit_price), at.offer_price + share * (reserve - at.offer_price)
+        on = respond(context.fleet, *prices, np.where(found.schedule.on, np.int8(1), context.fleet.forced)).on > 0
+        share *= 3
+        if (on != found.schedule.on).any():
+            better = offer_with_modes(search, on, Guess(at.duals), fixed)
+            if better is None or better.schedule.cost >= found.schedule.cost:
+                return
+            found = better

@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.case.arrays import Bools, Floats, Ints
 from gridclear.solvers.program import Program
 
-NARROWEST, WIDEST, WIDEST_AT_START = 0.5, 1e6, 4.0
+NARROWEST, WIDEST, WIDEST_AT_START = 0.5, 1e6, 32.0
 """Bounds on a row's width, as multiples of the width it was given."""
 
 

@@ -1,168 +1,146 @@
 """`method=auto`: raises a true bound and lowers the cost until they meet.
 
 After the root relaxation, four kinds of work share the threads. Branching raises the bound; dives and
-reduced MIPs find schedules; and where branching stalls or runs out, a MIP with only certain commitments
-fixed does both. Work is shared out by rounds of the master, never by seconds, so that one thread gives
-the same result every time.
+reduced MIPs find schedules; and where branching stalls or runs out, a MIP with only the certain
+commitments fixed does both. Work is shared out by rounds of the master, never by seconds, so that one
+thread gives the same result every time.
 """
 
-import math
 from contextlib import ExitStack, suppress
 
 from gridclear.clock import Clock
 from gridclear.errors import InfeasibleError, SolverError
-from gridclear.model.thermal import Region
-from gridclear.reduction.ascent import first_schedule
 from gridclear.reduction.crew import Crew
-from gridclear.reduction.dispatch import Guess
-from gridclear.reduction.diving import Candidate, dive, fractional, rounded_up
+from gridclear.reduction.diving import Dive, descend, fractional
 from gridclear.reduction.full import SCREENING_SHARE, solve_full
 from gridclear.reduction.lagrangian import Evaluation
-from gridclear.reduction.master import P, Master, Relaxation
-from gridclear.reduction.mip import MipSearch, Plan, offer_with_modes
+from gridclear.reduction.master import Master, Relaxation
+from gridclear.reduction.mip import MipSearch, Plan
 from gridclear.reduction.regions import Regions
+from gridclear.reduction.root import offer_rounded, solve_root, tolerance_of
 from gridclear.reduction.search import Search
 from gridclear.reduction.tree import Gains, Node, Tree, branch, node_of
 
-TOLERANCE = P('TOL',0.04)
-"""A relaxation is solved to this share of the gap that is to be closed."""
-HEAVY_LIMITS = 100
-"""With more binding flow limits than this the root takes a while, so a rough schedule comes first."""
-QUICK_ROOT_ITERATIONS = 1500
-"""After a root this easy, a dive is over before a MIP solver has started."""
-DIVE_SHARE = P('DS',0.25)
+TINY_ROOT, QUICK_ROOT = 100, 2500
+"""Simplex iterations at the root. Below the second a dive comes before branching; below the first, before any MIP."""
+FIRST_DIVE_AFTER = 60
+DIVE_SHARE, STALLED_DIVE_SHARE = 0.25, 2.0
+"""Rounds of diving for each round of branching."""
+MOST_DIVE_STEPS = 200
 FIRST_PATIENCE = 60
-"""Rounds of the master between two reduced MIPs. It grows while they find nothing."""
-REDUCED_NODES, REDUCED_TIME_SHARE = P('RN',50), 0.1
-STALL_ROUNDS = P('STALL',300)
-"""Branching is judged over this many rounds..."""
-STALL_FACTOR = P('SFAC',10)
-"""...and has stalled if it would need this many more such stretches at its present pace."""
-LARGEST_EXACT_ENTRIES = 1_500_000
-"""A larger MIP would not finish its root, so it is tried only when nothing else is left."""
+"""Rounds between two reduced MIPs. It grows while they find little."""
+REDUCED_NODES, REDUCED_TIME_SHARE = 50, 0.1
+STALL_ROUNDS, STALL_STRETCHES = 250, 10
+"""Branching has stalled if, at the pace of its last so many rounds, it would need so many more such stretches."""
+LARGEST_EXACT_ENTRIES = 300_000
+"""A larger MIP is slower than branching, so it is tried only when nothing else is left."""
 
 
 def solve_certified(search: Search, start: Evaluation) -> None:
-    with suppress(SolverError), ExitStack() as stack:
-        certifier = Certifier(search, start, stack)
-        certifier.solve_root(start)
-        certifier.close_gap()
+    if search.proven:
         return
     # Numerical trouble in the master costs time, not the result.
+    with suppress(SolverError), ExitStack() as stack:
+        master = Master(search.context, start)
+        crew = Crew(search.options.threads or 1, search.clock, master)
+        stack.callback(crew.dismiss)
+        root = solve_root(search, crew, start)
+        Certifier(search, crew, root, master.lp.iterations, stack).close_gap()
+        return
     if not search.proven:
         solve_full(search)
 
 
 class Certifier:
-    def __init__(self, search: Search, start: Evaluation, stack: ExitStack) -> None:
-        self.search, self.context, self.fleet, self._stack = search, search.context, search.context.fleet, stack
-        self.threads = search.options.threads or 1
-        self._first = Master(self.context, start)
-        self.crew = Crew(self.threads, search.clock, self._first, lambda: Master(self.context, self.root.at))
-        stack.callback(self.crew.dismiss)
-        self.gains = Gains(len(self.fleet.min_up))
+    def __init__(self, search: Search, crew: Crew, root: Relaxation, root_iterations: int, stack: ExitStack) -> None:
+        self.search, self.crew, self.root, self._stack = search, crew, root, stack
+        self.fleet = fleet = search.context.fleet
+        self.tree, self.gains = Tree(node_of(fleet, (), root, search.bound)), Gains(len(fleet.min_up))
+        self.regions = Regions(search.context, root, search.clock)
         self.mips: list[MipSearch] = []
         self._exact: MipSearch | None = None
+        self._paused: Dive | None = None
         self._exact_declined = self._diving = self._stalled = False
-        self._branch_rounds = self._dive_rounds = self._reduced = 0
-        self._patience, self._next_reduced = float(FIRST_PATIENCE), 0.0
-        self._judged_at = 0, -math.inf
+        self._branch_rounds = self._dive_rounds = self._dives = self._reduced = 0
+        self._first_dive = 0 if root_iterations < QUICK_ROOT else FIRST_DIVE_AFTER
+        self._patience, self._next_reduced = float(FIRST_PATIENCE), float(root_iterations < TINY_ROOT)
+        self._judged_at = 0, root.at.bound
 
-    def _tolerance(self, bound: float) -> float:
-        search, size = self.search, max(abs(bound), 1)
-        left = min((search.cost - search.bound) / size, 0.01) if math.isfinite(search.cost) else 0
-        return TOLERANCE * max(min(search.options.gap, 0.004), 0.3 * left, 2e-5) * size
-
-    def solve_root(self, start: Evaluation) -> None:
-        search, forced, tolerance = self.search, self.fleet.forced, self._tolerance(start.bound)
-        if math.isinf(start.bound):
-            raise InfeasibleError("a unit has no schedule that keeps its own limits")
-        rough = len(self.context.useful_limits) > HEAVY_LIMITS and search.best is None
-        if rough and self.threads == 1:
-            first_schedule(search, start)
-        self.root = Relaxation(start, 1.0 * start.responses.on, start.responses.output_mw)
-        self.crew.start(lambda master, clock: master.solve(forced, start.duals, clock, tolerance, search.target), self._take_root)
-        if rough and self.threads > 1:
-            first_schedule(search, start)
-        while self.crew.busy:
-            search.clock.check()
-            self.crew.collect(0.05)
-        self.tree = Tree(node_of(self.fleet, (), self.root, search.bound))
-        self.regions = Regions(self.context, self.root, search.clock)
-        self._rounded = rounded_up(self.fleet, self.root, fractional(self.root.on))
-        if not search.proven:
-            self._offer(self._rounded, "rounding")
-        if self._first.lp.iterations < QUICK_ROOT_ITERATIONS and (self.threads == 1 or self._first.lp.iterations < 100):
-            self._next_reduced = 1
-
-    def _take_root(self, root: Relaxation, rounds: int) -> None:
-        self.root, self.search.guess = root, Guess(root.at.duals, root.output_mw)
-        self.context.remember(root.at.duals.limits)
-        self.search.raise_bound(root.at.bound)
-
-    def _offer(self, candidate: Candidate, step: str) -> None:
-        search, before = self.search, self.search.cost
-        fixed = int((~candidate.touched & (self.fleet.forced < 0)).sum())
-        self.regions.doubts |= candidate.touched
-        offer_with_modes(search, candidate.on, candidate.guess, fixed)
-        if search.cost < before:
-            search.attempts.append({"step": step, "fixed": fixed, "solver": None, "status": "feasible", "cost": search.cost})
+    @property
+    def _rounds(self) -> int:
+        return self._branch_rounds + self._dive_rounds
 
     def close_gap(self) -> None:
         search = self.search
-        while not search.proven:
+        while not search.proven and (self._exact is None or self._exact in self.mips):
             search.clock.check()
-            if self.crew.busy + len(self.mips) < self.threads and self._start_work():
+            if self.crew.busy + len(self.mips) < self.crew.threads and self._start_work():
                 continue
-            if not (self.crew.busy or self.mips):
-                return
             self.crew.collect(0.01 if self.mips else 0.05)
             for mip in [mip for mip in self.mips if not mip.step(0 if self.crew.busy else 0.02)]:
                 self._end_mip(mip)
 
     def _start_work(self) -> bool:
         """Start the most promising piece of work, if there is any."""
-        rounds, exact = self._branch_rounds + self._dive_rounds, self._exact
-        if exact is not None and exact not in self.mips:
-            return False
-        exhausted = not self.tree and not self.crew.busy
-        if exact is None and self._reduced + exhausted > 0 and (exhausted or self._stalled) and self._start_exact(exhausted):
+        exact, exhausted = self._exact, not (self.tree or self.crew.busy)
+        between_dives = not self._diving and self._paused is None
+        if exact is None and (exhausted or (self._stalled and between_dives)) and self._start_exact(exhausted):
             return True
-        overtaken = exact is not None and (not self.tree or exact.bound > self.tree.bound)
         reducing = sum(mip is not exact for mip in self.mips)
-        if (overtaken or (rounds >= self._next_reduced and reducing < max(self.threads // 2, 1))) and self._start_reduced():
+        has_start = self.search.best is not None
+        if (
+            self._rounds >= self._next_reduced
+            and reducing < max(self.crew.threads // 2, 1)
+            and (has_start or not self._reduced)
+        ):
+            self._start_reduced()
             return True
-        if not self.tree:
-            return False
-        if not self._diving and self._dive_due():
-            self._start_dive(self.tree.lowest)
-        else:
+        branching = bool(self.tree) and (exact is None or exact.bound <= self.tree.bound)
+        if not self._diving and (self._dive_due() if branching else has_start and exact is not None):
+            self._start_dive()
+        elif branching:
             self._start_branch(self.tree.take())
+        else:
+            return False
         return True
 
     def _dive_due(self) -> bool:
-        if not self._dive_rounds:
-            return self._first.lp.iterations < QUICK_ROOT_ITERATIONS or self._branch_rounds >= P('FD',100)
-        return self._dive_rounds <= DIVE_SHARE * self._branch_rounds
+        share = STALLED_DIVE_SHARE if self._stalled else DIVE_SHARE
+        due = self._branch_rounds >= self._first_dive and self._dive_rounds <= share * self._branch_rounds
+        return due or self._paused is not None
 
-    def _start_dive(self, node: Node) -> None:
-        tolerance, status = self._tolerance(node.bound), node.status(self.fleet)
-        cutoff, self._diving = self.search.cost - tolerance, True
+    def _start_dive(self) -> None:
+        """Go on with the paused dive, or begin one: at the lowest node, or with part of the best schedule fixed."""
+        search, paused, tolerance = self.search, self._paused, tolerance_of(self.search)
+        cutoff, self._diving = search.cost - tolerance, True
+        if paused is None:
+            if search.best is None or (self.tree and self._dives % (6 if self._stalled else 2) == 0):
+                status, duals = self.tree.lowest.status(self.fleet), self.tree.lowest.duals
+            else:
+                status, duals = self.regions.partly_fixed(search.best), self.root.at.duals
+            favour = self.regions.random.lognormal(0, 0.7 * bool(self._dives), len(status))
+            self._dives += 1
 
-        def work(master: Master, clock: Clock) -> Candidate | None:
-            start = master.solve(status, node.duals, clock, tolerance) if node.fixings else self.root
-            return dive(master, status, start, clock, tolerance, cutoff)
+        def work(master: Master, clock: Clock) -> Dive | None:
+            dive = paused
+            if dive is None:
+                start = master.solve(status, duals, clock, tolerance, cutoff)
+                dive = Dive(status, start, fractional(start.on), favour)
+            return descend(master, dive, clock, tolerance, cutoff)
 
-        def then(candidate: Candidate | None, rounds: int) -> None:
+        def then(dive: Dive | None, rounds: int) -> None:
             self._dive_rounds += rounds + 1
-            self._diving = False
-            if candidate is not None:
-                self._offer(candidate, "dive")
+            self._diving, self._paused = False, None
+            if dive is not None:
+                self.regions.doubts |= dive.touched
+                loss = offer_rounded(search, dive.relaxation, dive.touched, "dive") - dive.relaxation.at.bound
+                if not dive.ended and loss > 3 * tolerance and dive.steps < MOST_DIVE_STEPS:
+                    self._paused = dive
 
         self.crew.start(work, then)
 
     def _start_branch(self, node: Node) -> None:
-        search, tolerance, target = self.search, self._tolerance(node.bound), self.search.target
+        search, tolerance, target = self.search, tolerance_of(self.search), self.search.target
 
         def then(children: list[Node], rounds: int) -> None:
             self._branch_rounds += rounds + 1
@@ -171,27 +149,21 @@ class Certifier:
             search.raise_bound(self.tree.bound)
             since, bound = self._judged_at
             if self._branch_rounds >= since + STALL_ROUNDS:
-                pace = self.tree.bound - max(bound, self.root.at.bound)
-                self._stalled = search.target - self.tree.bound > STALL_FACTOR * pace
+                self._stalled = search.target - self.tree.bound > STALL_STRETCHES * (self.tree.bound - bound)
                 self._judged_at = self._branch_rounds, self.tree.bound
 
         self.crew.start(lambda master, clock: branch(master, node, self.gains, clock, tolerance, target), then)
 
-    def _start_reduced(self) -> bool:
-        search, best = self.search, self.search.best
-        if not self._reduced:
-            on, output = (self._rounded.on, self.root.output_mw) if best is None else (best.schedule.on, best.schedule.output_mw)
-            region = self.regions.near_root(on, output) if best is not None else Region(self.regions.near_root(on, output).status)
-        elif best is None:
-            return False
+    def _start_reduced(self) -> None:
+        search, best, options = self.search, self.search.best, self.search.options
+        if best is None or not self._reduced:
+            region = self.regions.near_root(best)
         else:
             region = self.regions.neighbourhood(best, self._reduced - 1)
-        gap = max(search.options.gap / 5, 1e-6)
-        seconds = REDUCED_TIME_SHARE * search.options.time_limit
-        plan = Plan(gap, heuristic=True, nodes=REDUCED_NODES, seconds=seconds, solver=P('LS','cbc') if self._reduced else "cbc")
+        seconds = REDUCED_TIME_SHARE * options.time_limit
+        plan = Plan(max(options.gap / 5, 1e-6), heuristic=True, nodes=REDUCED_NODES, seconds=seconds)
         self._reduced += 1
         self.mips.append(self._stack.enter_context(MipSearch(search, region, plan, step="reduced")))
-        return True
 
     def _start_exact(self, last_resort: bool) -> bool:
         search = self.search
@@ -213,7 +185,8 @@ class Certifier:
             if mip.status == "infeasible" and self.search.best is None:
                 raise InfeasibleError("no schedule meets the hard limits")
             return
-        self._patience = FIRST_PATIENCE if mip.improved else 1.5 * self._patience
-        self._next_reduced = self._branch_rounds + self._dive_rounds + self._patience * (not mip.improved or self.threads == 1)
+        useful = mip.saving > 0.03 * (self.search.cost - self.search.bound)
+        self._patience = FIRST_PATIENCE if useful else 1.5 * self._patience
+        self._next_reduced = self._rounds + self._patience
         if self._reduced > 1:
-            self.regions.size *= 1 / 1.2 if mip.status != "optimal" else 1 if mip.improved else 1.3
+            self.regions.size *= 1 / 1.2 if mip.status != "optimal" else 1 if useful else 1.3

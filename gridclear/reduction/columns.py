@@ -13,8 +13,8 @@ from gridclear.model.system import System, same_period
 from gridclear.reduction.lagrangian import Evaluation
 from gridclear.reduction.pieces import split
 from gridclear.reduction.programme import Responses
-import os
-NEAR_PERIODS = int(os.environ.get("NP",4))
+
+NEAR_PERIODS = 4
 """A response whose commitment differs from a schedule's in no more periods than this is cut against it."""
 
 CELL = np.dtype([("column", int), ("cell", int), ("share", int), ("on", float), ("mw", float), ("first", bool)])
@@ -66,7 +66,7 @@ class Columns:
         if not wanted.any():
             return 0
         columns = np.full(count, -1)
-        columns[wanted] = self.program.add_columns(np.bincount(piece, cost, count)[wanted], 0, 1)
+        columns[wanted] = self.program.add_columns(np.bincount(piece, cost, count)[wanted].astype(float), 0, 1)
         self.columns, self._marks = np.r_[self.columns, columns[wanted]], np.r_[self._marks, mark[wanted]]
         cells["column"] = column = columns[piece]
         kept = column >= 0
@@ -81,16 +81,19 @@ class Columns:
     def _nearest(self, new: Responses) -> tuple[Responses, Ints, Bools]:
         """For each unit: the schedule to cut its response against, its number, and whether none is near."""
         distance = np.count_nonzero(new.on != self.base.on, axis=1)
-        nearest, schedule = Responses(*(part.copy() for part in self.base)), np.arange(len(distance))
+        nearest, schedule = Responses._make(part.copy() for part in self.base), np.arange(len(distance))
         if self._anchors:
             numbers = list(self._anchors)
             units = np.array([anchor[0] for anchor in self._anchors.values()])
-            apart = np.count_nonzero(np.array([anchor[1] for anchor in self._anchors.values()]) != new.on[units], axis=1)
+            apart = np.count_nonzero(
+                np.array([anchor[1] for anchor in self._anchors.values()]) != new.on[units], axis=1
+            )
             for k in np.flatnonzero(apart <= NEAR_PERIODS).tolist():
-                i, *parts = self._anchors[numbers[k]]
+                i, on, output, cost, reserve = self._anchors[numbers[k]]
                 if apart[k] < distance[i]:
                     distance[i], schedule[i] = apart[k], numbers[k]
-                    nearest.on[i], nearest.output_mw[i], nearest.cost[i], nearest.reserve_mw[self._offers(i)] = parts
+                    nearest.on[i], nearest.output_mw[i], nearest.cost[i] = on, output, cost
+                    nearest.reserve_mw[self._offers(i)] = reserve
         return nearest, schedule, distance > NEAR_PERIODS
 
     def _offers(self, unit: int) -> slice:
@@ -98,8 +101,8 @@ class Columns:
 
     def _anchor(self, new: Responses, units: Ints, columns: Ints) -> None:
         for number, i in enumerate(units.tolist(), len(self._weight)):
-            parts = new.on[i], new.output_mw[i], new.cost[i], new.reserve_mw[self._offers(i)]
-            self._anchors[number] = (i, *(part.copy() for part in parts))
+            reserve = new.reserve_mw[self._offers(i)].copy()
+            self._anchors[number] = i, new.on[i].copy(), new.output_mw[i].copy(), new.cost[i].copy(), reserve
         self._weight = np.r_[self._weight, columns]
         self._sharing_row = np.r_[self._sharing_row, np.full(len(units) * self.system.periods, -1)]
 
@@ -130,7 +133,9 @@ class Columns:
         """Hold the commitments that `status` fixes, and release the others."""
         program, status, base = self.program, status.ravel(), self.base.on.ravel()
         fixed = (status != FREE) & (self._fleet.forced.ravel() == FREE)
-        new = np.flatnonzero(fixed & (self._fixing_row < 0))
+        # New pieces obey the status, so a commitment that no column varies yet needs no row.
+        varied = np.bincount(self.cells["cell"], self.cells["on"] != 0, len(base)) > 0
+        new = np.flatnonzero(fixed & (self._fixing_row < 0) & (varied | (status != base)))
         if len(new):
             self._fixing_row[new] = added = program.add_rows(len(new), 0, 0)
             rows = self._fixing_row[self.cells["cell"]]
@@ -145,7 +150,7 @@ class Columns:
         cells = self.cells[self.cells["column"] < len(x)]
         weight, size, shape = x[cells["column"]], self.base.on.size, self.base.on.shape
         on, mw = (np.bincount(cells["cell"], weight * cells[name], size).reshape(shape) for name in ("on", "mw"))
-        return self.base.on + on, self.base.output_mw + mw
+        return self.base.on.astype(float) + on, self.base.output_mw + mw
 
     def retire(self, idle: Bools, basic: Bools, basic_rows: Bools) -> None:
         """Drop the program's `idle` columns that are not `basic`, and the rows left with no use.
@@ -168,7 +173,9 @@ class Columns:
         live = program.live[self.columns]
         self.columns, self._marks = self.columns[live], self._marks[live]
         self.cells = self.cells[program.live[self.cells["column"]]]
-        unshared = (~self._needs_row() & basic_rows[self._sharing_row]) | (np.repeat(gone, periods) & (self._sharing_row >= 0))
+        unshared = (~self._needs_row() & basic_rows[self._sharing_row]) | (
+            np.repeat(gone, periods) & (self._sharing_row >= 0)
+        )
         released = np.append(np.isinf(program.row_upper), False)[self._fixing_row] & basic_rows[self._fixing_row]
         for row_of, unused in ((self._sharing_row, unshared), (self._fixing_row, released)):
             program.row_live[row_of[unused]] = False

@@ -4,7 +4,7 @@ from numba import njit
 
 from gridclear.case.arrays import Floats
 
-inner = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+inner = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")  # type: ignore[call-overload]
 """Compiles a function that allocates nothing. Counting references to its array views would take most of its time."""
 
 SAME_MW = 1e-9

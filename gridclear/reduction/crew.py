@@ -12,8 +12,9 @@ T = TypeVar("T")
 
 
 class Crew:
-    def __init__(self, threads: int, clock: Clock, first: Master, another: Callable[[], Master]) -> None:
-        self._idle, self._another, self._clock = [first], another, clock
+    def __init__(self, threads: int, clock: Clock, first: Master) -> None:
+        self.threads, self._idle, self._context, self._clock = threads, [first], first.context, clock
+        self.base = first.start  # what further masters start from
         self._pool = ThreadPoolExecutor(threads, "gridclear") if threads > 1 else None
         self._dismissed = threading.Event()
         self._running: dict[Future[Any], Callable[[Any, int], None]] = {}
@@ -24,7 +25,7 @@ class Crew:
 
     def start(self, work: Callable[[Master, Clock], T], then: Callable[[T, int], None]) -> None:
         """`then` gets the answer and the rounds it took, on the thread that calls `start` and `collect`."""
-        master = self._idle.pop() if self._idle else self._another()
+        master = self._idle.pop() if self._idle else Master(self._context, self.base)
 
         def run(clock: Clock) -> tuple[T, int]:
             before = master.rounds

@@ -86,7 +86,13 @@ def banded(fleet: Fleet, status: Status, low: Floats, high: Floats) -> Region:
 
 
 def dispatch(
-    context: Context, on: Bools, clock: Clock, guess: Guess | None = None, modes: Bools | None = None, tolerance_mw: float = 1e-7) -> Dispatch | None:
+    context: Context,
+    on: Bools,
+    clock: Clock,
+    guess: Guess | None = None,
+    modes: Bools | None = None,
+    tolerance_mw: float = 1e-7,
+) -> Dispatch | None:
     """None if the commitment has no feasible dispatch. Without `modes`, the storage modes are relaxed."""
     status = on.astype(np.int8)
     region = Region(status)

@@ -5,7 +5,6 @@ bound at the master's multipliers.
 """
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,15 +23,12 @@ from gridclear.reduction.lagrangian import Evaluation, Lagrangian
 from gridclear.solvers.highs import Lp, LpSolution
 from gridclear.solvers.program import Program
 
-def P(name, default):
-    return type(default)(os.environ.get(name, default))
-
 SMALLEST_FACTOR = 1e-5
-PRICE_BOX, CONGESTION_BOX = 0.01, 0.1
+PRICE_BOX, CONGESTION_BOX = 0.02, 0.2
 """First widths of the box, as shares of a typical price."""
 BREACH_MW = 0.1
 MOST_ROUNDS = 80
-TIDY_EVERY, PIECE_LIFE, LIMIT_LIFE = 3, P('AGE',15), P('LAGE',3)
+TIDY_EVERY, PIECE_LIFE, LIMIT_LIFE = 3, 30, 6
 """In rounds: how often to tidy, and how long an unused piece and a slack limit stay."""
 
 
@@ -43,11 +39,13 @@ class Relaxation:
     at: Evaluation
     on: Floats
     output_mw: Floats
+    finished: bool = True  # false if it only ran out of rounds
 
 
 class Master:
     def __init__(self, context: Context, start: Evaluation) -> None:
         self.context, self.lagrangian, self.program = context, Lagrangian(context), Program()
+        self.start = start
         self.system = system = System(self.program, context, slice(0, context.case.periods), SMALLEST_FACTOR)
         storage = StorageModel(self.program, context.case)
         connect_storage(system, storage)
@@ -58,24 +56,47 @@ class Master:
         self.box = Box(self.program)
         self.box.add(np.r_[system.balance.ravel(), system.requirement.ravel()], PRICE_BOX * self._scale)
         self.lp = Lp(self.program, iterations_between_checks=2000)
-        self.rounds = 0
+        self.rounds, self._broken = 0, True
         self._last_used, self._last_binding = np.zeros((2, 0), np.int64)
 
     def solve(
-        self, status: Status, duals: Duals, clock: Clock, tolerance: float, cutoff: float = math.inf, rounds: int = MOST_ROUNDS
+        self,
+        status: Status,
+        duals: Duals,
+        clock: Clock,
+        tolerance: float,
+        cutoff: float = math.inf,
+        rounds: int = MOST_ROUNDS,
+        rough: bool = False,
     ) -> Relaxation:
-        """Raise the bound for `status` from `duals`, until it is within `tolerance` $ of its limit or at `cutoff`."""
-        system, columns, box = self.system, self.columns, self.box
+        """Raise the bound for `status` from `duals`, until it is within `tolerance` $ of its limit or at `cutoff`.
+
+        A `rough` solve, for a node whose children will go on from it, also stops at 80 % or so of what it could gain.
+        """
         best = self.lagrangian.evaluate(duals, status)
         if best.bound >= cutoff:
-            return Relaxation(best, 1.0 * best.responses.on, best.responses.output_mw)
+            return Relaxation(best, best.responses.on.astype(float), best.responses.output_mw)
         self._enforce(best.duals.limits)
-        columns.fix(status)
-        columns.add(best)
-        box.restart()
-        for done in range(rounds):
-            it=self.lp.iterations
-            solution = self._solve_in_box(best.duals, clock, fresh=done == 0)
+        self.columns.fix(status)
+        self.columns.add(best)
+        self.box.restart()
+        self._broken = True
+        return self.resume(status, best, clock, tolerance, cutoff, rounds, rough)
+
+    def resume(
+        self,
+        status: Status,
+        best: Evaluation,
+        clock: Clock,
+        tolerance: float,
+        cutoff: float,
+        rounds: int,
+        rough: bool = False,
+    ) -> Relaxation:
+        """Go on with a solve that ran out of rounds."""
+        system, columns, box, first, least = self.system, self.columns, self.box, best.bound, tolerance
+        for _ in range(rounds):
+            solution = self._solve_in_box(best.duals, clock)
             x, at = solution.x, self.lagrangian.evaluate(system.duals(solution.duals), status)
             leaning = box.leaning_mw(x)
             leans, borrowed = leaning > 1e-4, float(leaning @ box.width)
@@ -84,24 +105,28 @@ class Master:
             elif at.bound < best.bound:
                 box.narrow()
             best = at if at.bound > best.bound else best
-            if P('V',0): print(self.rounds, f'{clock.elapsed_s:.2f} lp {solution.objective:.0f} at {at.bound:.0f} best {best.bound:.0f} lean {leans.sum()} {borrowed:.0f} cols {len(columns.columns)} all {self.program.live.sum()} rows {self.program.row_live.sum()} lim {len(system.limits)} it {self.lp.iterations-it}')
             if best.bound >= cutoff:
                 break
+            tolerance = max(least, 0.2 * (best.bound - first) * rough)
             if close := solution.objective - best.bound <= tolerance:
                 box.widen(leans)
             self._tidy(solution, best.duals)
             pieces = columns.add(at, solution.duals, tolerance * 1e-4)
             breaches = system.breaches(system.injection_mw(x), x, exact=False, tolerance=BREACH_MW)
             missing = self.slacks.add_profitable(at.bus_price) + self._enforce(breaches)
-            if close and borrowed <= P('LT',0.02) * tolerance and (not missing or P('IM',0)) or not (missing or pieces or leans.any()):
+            settled = borrowed <= 0.2 * tolerance if rough else borrowed <= 0.02 * tolerance and not missing
+            if (close and settled) or not (missing or pieces or leans.any()):
                 break
+        else:
+            return Relaxation(best, *columns.mix(x), finished=False)
         return Relaxation(best, *columns.mix(x))
 
-    def _solve_in_box(self, centre: Duals, clock: Clock, fresh: bool) -> LpSolution:
+    def _solve_in_box(self, centre: Duals, clock: Clock) -> LpSolution:
         self.rounds += 1
         self.box.centre_on(self._row_duals(centre))
-        # New fixings break the last solution, which suits the dual simplex; new columns leave it feasible.
-        self.lp.use_primal_simplex(not fresh and not P('AD',0))
+        # New fixings and limits break the last solution, which suits the dual simplex; new columns leave it feasible.
+        self.lp.use_primal_simplex(not self._broken)
+        self._broken = False
         solution = self.lp.solve(clock)
         if solution is None:
             raise SolverError("HiGHS found no solution of the master program")
@@ -110,6 +135,7 @@ class Master:
     def _enforce(self, limits: Ints) -> int:
         added = self.system.enforce(limits)
         if added:
+            self._broken |= added >= 10
             self.box.add(self.system.limit_rows[-added:], CONGESTION_BOX * self._scale)
         return added
 

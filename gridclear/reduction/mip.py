@@ -53,7 +53,7 @@ class MipSearch:
         self._notes = {"fixed": self._fixed, **notes}
         self._solver = (plan.solver or "cbc") if search.options.solver == "auto" else search.options.solver
         self._may_switch = search.options.solver == "auto"
-        self.improved = False  # whether it has found a new best schedule of the whole search
+        self.saving = 0.0  # by how much it has lowered the cost of the whole search
         self._run: MipRun | None = None
         self._x: Floats | None = None
         self._gap, self._solver_s = plan.gap * 0.98, 0.0
@@ -160,12 +160,13 @@ class MipSearch:
             self._end_round(status)
 
     def _offer(self, x: Floats) -> None:
-        model, guess = self.model, self.search.guess
+        model, guess, before = self.model, self.search.guess, self.search.cost
         guess = guess and Guess(guess.duals, model.output_mw(x))
         found = self.search.offer(model.commitment(x) > 0.5, guess, model.storage.modes_in(x), self._fixed)
         if found is not None and found.keeps_modes and found.schedule.cost < self.cost:
             self.best = found
-            self.improved |= found is self.search.best
+        if self.search.cost < before:
+            self.saving += before - self.search.cost
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

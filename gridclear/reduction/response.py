@@ -116,7 +116,7 @@ def best_profit(case: Case, prices: Prices) -> tuple[Floats, Floats]:
     price, reserve_price = lmp[case.thermal.bus], reserve[case.thermal_offers.product]
     best = respond(fleet, price, reserve_price, fleet.forced)
     earning = best._replace(reserve_mw=best.reserve_mw * (reserve_price > fleet.offer_cost))
-    for unit in np.flatnonzero(~obeys_reserve_rules(fleet, earning)):
+    for unit in np.flatnonzero(~obeys_reserve_rules(fleet, earning)).tolist():
         best.value[unit] = _exact_value(fleet, unit, price, reserve_price)
     return -best.value, _storage_profit(case, lmp[case.storage.bus], reserve[case.storage_offers.product])
 

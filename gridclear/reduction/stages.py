@@ -40,7 +40,9 @@ def _insert(x: Floats, n: int, at: float) -> int:
 
 
 @inner
-def with_reserves(x: Floats, y: Floats, n: int, spare: Floats, worth: Floats, cap: Floats, sides: Ints, award: Floats) -> int:
+def with_reserves(
+    x: Floats, y: Floats, n: int, spare: Floats, worth: Floats, cap: Floats, sides: Ints, award: Floats
+) -> int:
     """Take the best profit from upward (side 0) and downward (side 1) reserve off the function, in place."""
     old_x, old_y, old_n = spare[0], spare[1], n
     for k in range(n):

@@ -12,11 +12,12 @@ from gridclear.clock import Clock
 from gridclear.model.fleet import Fleet
 from gridclear.model.system import Duals
 from gridclear.reduction.diving import fractional, stakes
-from gridclear.reduction.master import P, Master, Relaxation
+from gridclear.reduction.master import Master, Relaxation
 
 CHOICES_KEPT = 12
-TRIALS = P('TR',3)
-"""How many units that have never been branched on are tried at one node."""
+TRIALS = 3
+"""The most choices tried at one node. Another is tried only if it promises twice the best so far."""
+NODE_ROUNDS = 40
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,20 @@ def branch(master: Master, node: Node, gains: Gains, clock: Clock, tolerance: fl
     best: list[Node] = []
     best_score = -1.0
     for choice in sorted(node.choices, key=lambda c: -score(gains.expected(c)))[:TRIALS]:
-        if best and score(gains.expected(choice)) < P('MORE',2.0) * best_score:
+        if best and score(gains.expected(choice)) < 2.0 * best_score:
             break
         children = []
         for value in (0, 1):
             fixings = (*node.fixings, (choice.unit, choice.period, value))
-            relaxation = master.solve(replace(node, fixings=fixings).status(fleet), node.duals, clock, tolerance*P('NT',1.), cutoff, P('NR',200))
+            relaxation = master.solve(
+                replace(node, fixings=fixings).status(fleet),
+                node.duals,
+                clock,
+                tolerance,
+                cutoff,
+                NODE_ROUNDS,
+                rough=True,
+            )
             children.append(node_of(fleet, fixings, relaxation, node.bound))
         pair = [min(child.bound, cutoff, 1e15) - node.bound for child in children]
         gains.record(choice, pair)

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo serve test lint bench paper install
+
+demo: install
+	$(BIN)/gridclear demo
+
+serve: install
+	$(BIN)/gridclear serve
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest
+
+lint: $(VENV)/.with-test $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.with-bench
+	@test -n "$(CASES)" || { echo "Name the cases: make bench CASES=folder"; exit 2; }
+	$(BIN)/python -m benchmarks.speed $(CASES) $(FLAGS)
+
+paper: $(VENV)/.with-bench
+	@test -n "$(CASES)" || { echo "Name the cases: make paper CASES=folder"; exit 2; }
+	$(BIN)/python -m benchmarks.paper $(CASES) $(FLAGS)
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridclear needs Python 3.11 or later")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/gridclear warm-up
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

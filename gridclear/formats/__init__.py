@@ -17,6 +17,7 @@ from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats import pglib, ucjl
 from gridclear.formats.decoding import ReadLimits, gunzip, scan_json
 from gridclear.formats.reading import Reading
+from gridclear.result import FORMAT as RESULT_FORMAT
 
 __all__ = ["ReadLimits", "parse_case", "read_both", "read_case", "read_document"]
 
@@ -120,6 +121,8 @@ def _read_json(value: Any, limits: ReadLimits) -> Reading:
     if not isinstance(value, dict):
         scenarios = isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict) and ucjl.detect(value[0])
         raise refusal([Problem("", "", ucjl.SCENARIOS if scenarios else f"a case is an object, not {quote(value)}")])
+    if value.get("format") == RESULT_FORMAT:
+        raise refusal([Problem("", "", "this is the result of a clearing, where a case is expected")])
     if "format" in value:
         return Reading(dict(value))
     for module in (ucjl, pglib):

@@ -54,6 +54,7 @@ def test_other_code_pages_are_refused_with_the_line_and_the_fix(name, encoding):
         (b"", "empty"),
         (b"hello", "not recognised"),
         (b'{"a": 1}', "not recognised"),
+        (b'{"format": "gridclear-result/1", "status": "optimal"}', "the result of a clearing"),
         (f"// Monday\n{TEXT}".encode(), "comment"),
         (f"```json\n{TEXT}\n```".encode(), "Markdown fence"),
         (b"[1]", "a case is an object, not a list"),

@@ -233,6 +233,14 @@ def test_offers_stand_in_for_missing_costs():
     assert document["thermal_units"]["g1"]["offer_blocks"] == [{"mw": 80, "price": 9}, {"mw": 40, "price": 12}]
 
 
+def test_blocks_beyond_pmax_are_noted_unless_max_mw_confirms_them():
+    header = b"id,mw_1,price_1,mw_2,price_2,max_mw\n"
+    _, warnings = read(unit_data=header + b"g1,100,9,200,12,\ng2,100,30,100,40,")
+    assert "1 unit(s) offer more than their PMAX, and may produce all of it (g1)" in warnings
+    _, warnings = read(unit_data=header + b"g1,100,9,200,12,300")
+    assert "PMAX" not in warnings
+
+
 @pytest.mark.parametrize(
     ("table", "words"),
     [

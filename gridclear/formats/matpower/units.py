@@ -28,6 +28,8 @@ _NOTES = {
     "both": "{count} generator(s) with PMIN < 0 < PMAX became a unit from 0 MW and a demand bid, with _load after "
     "its id ({names}).",
     "fixed": "{count} generator(s) with PMAX < 0 add the least that they take to their bus's load ({names}).",
+    "beyond": "{count} unit(s) offer more than their PMAX, and may produce all of it ({names}). Each mw_N is the "
+    "width of a block, not the output at its end.",
     "initial": "{count} unit(s) have no initial_status_h, and are taken to have been on for a long time ({names}).",
     "output": "{count} unit(s) with a ramp or shut-down limit have no initial_output_mw, and start from PG ({names}).",
     "flexible": "{count} unit(s) have no ramp limit and no minimum time, since a case file gives none ({names}).",
@@ -75,6 +77,8 @@ class Fleet:
         elif low > high:
             self.problems.append(fault(row, "PMIN, PMAX", f"the minimum, {low:g} MW, is above the maximum, {high:g}"))
         elif data.prices:
+            if data.max_mw is None and high > row["PMAX"] + 1e-6:
+                self.noted["beyond"].append(name)
             offer = {"offer_blocks": data.blocks(high), "min_mw": low}
             self._add_unit(name, row, offer | data.fields, low, high)
         elif "COST" not in row:

@@ -60,6 +60,7 @@ def variables(program: Program, lower: Any, upper: Any, cost: Any = 0.0, integer
     free = upper > lower + 1e-9
     column = np.full(lower.shape, -1)
     column[free] = program.add_columns(cost[free], lower[free], upper[free], integer)
+    program.column_families.append(column)
     program.offset += float(cost[~free] @ lower[~free])
     return Variables(column, lower, np.where(free, upper, lower))
 
@@ -70,7 +71,8 @@ def constrain(program: Program, where: Any, terms: Iterable[Term], lower: Any = 
     A row that the bounds already satisfy is left out, and a row with one variable becomes a bound.
     """
     place = np.nonzero(where)
-    count = len(place[0])
+    count, family = len(place[0]), np.full(where.shape, -1)
+    program.row_families.append(family)
     if not count:
         return
 
@@ -96,8 +98,9 @@ def constrain(program: Program, where: Any, terms: Iterable[Term], lower: Any = 
     lower, upper = lower - constant, upper - constant
     single, kept = sizes[rows] == 1, sizes[rows] > 1
     _tighten(program, columns[single], lower[rows[single]] / values[single], upper[rows[single]] / values[single])
-    number = np.zeros(count, np.int64)
+    number = np.full(count, -1)
     number[sizes > 1] = program.add_rows(int((sizes > 1).sum()), lower[sizes > 1], upper[sizes > 1])
+    family[place] = number
     program.add_entries(number[rows[kept]], columns[kept], values[kept])
 
 

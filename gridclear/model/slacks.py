@@ -31,6 +31,8 @@ class Slacks:
         np.add.at(most, case.storage.bus, case.storage.max_discharge_mw[:, span])
         self._room = np.array([np.maximum(load, 0), most]) * np.isfinite(self.penalty)  # 0 once a column exists
         self._columns, self._cells = np.zeros((2, 0), np.int64)
+        self._column_of = np.full(self._room.shape, -1)
+        self.program.column_families.append(self._column_of)
         self._pools: list[tuple[int, int, int, int]] = []  # column, kind, island, period
         self._batch = np.full((2, system.periods), FIRST_BATCH)
 
@@ -42,7 +44,7 @@ class Slacks:
             return 0
         kind, bus, t = np.unravel_index(cells, self._room.shape)
         columns = program.add_columns(self.penalty[t], 0, self._room[kind, bus, t])
-        self._room[kind, bus, t] = 0
+        self._room[kind, bus, t], self._column_of[kind, bus, t] = 0, columns
         self._columns, self._cells = np.r_[self._columns, columns], np.r_[self._cells, cells]
         system.inject_columns(columns, bus, t, np.take(SIGN, kind))
         if (spill := kind == SPILL).any():

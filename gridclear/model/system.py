@@ -67,6 +67,8 @@ class System:
         self.injections = np.zeros(0, INJECTION)
         self.limits, self.limit_rows = np.zeros((2, 0), np.int64)
         self._overload = np.full((len(context.screen.elements), self.periods), -1)
+        program.row_families += [self.balance, self.requirement, self.spill_row]
+        program.column_families.append(self._overload)
         self._add_blocks()
         self._add_shortage(required)
 
@@ -172,6 +174,12 @@ class System:
         program.add_entries(rows[soft], self._overload[watched[soft], t[soft]], -1)
         self.limits, self.limit_rows = np.concatenate([self.limits, limits]), np.concatenate([self.limit_rows, rows])
         return len(limits)
+
+    def rows_of(self, limits: Ints) -> Ints:
+        """The row of each limit, or -1 where it is not enforced here."""
+        rows = np.full(len(self.context.limits), -1)
+        rows[self.limits] = self.limit_rows
+        return rows[limits]
 
     def release(self, dropped: Any) -> None:
         """Take out the limits marked in `dropped`, which lines up with `limits`."""

@@ -25,13 +25,18 @@ def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
     return energy, case.reserves.requirement_mw - held
 
 
+def _levelled(bounds: list[float]) -> bool:
+    return len(bounds) > 12 and bounds[0] < bounds[-1] < bounds[-5] + 1e-4 * abs(bounds[-1])
+
+
 def ascend(search: Search, duals: Duals) -> Evaluation:
     """Move the energy and reserve prices, each by a step that grows while its shortage keeps its sign."""
     context, lagrangian = search.context, Lagrangian(search.context)
     best = at = lagrangian.evaluate(duals, context.fleet.forced)
     step = np.full((1 + len(duals.requirement), context.case.periods), 0.02 * at.typical_price)
     last = np.zeros(step.shape)
-    for _ in range(SWEEPS):
+    bounds = [best.bound]
+    while len(bounds) <= SWEEPS and not _levelled(bounds):
         search.clock.check()
         sign = np.sign(np.vstack(_shortages(context, at)))
         sign[1:] *= (sign[1:] > 0) | (duals.requirement > 0)
@@ -40,6 +45,7 @@ def ascend(search: Search, duals: Duals) -> Evaluation:
         duals = replace(duals, balance=duals.balance + move[0], requirement=np.maximum(duals.requirement + move[1:], 0))
         at = lagrangian.evaluate(duals, context.fleet.forced)
         best = at if at.bound > best.bound else best
+        bounds.append(best.bound)
     search.raise_bound(best.bound)
     return best
 

@@ -6,6 +6,7 @@ commitments fixed does both. Work is shared out by rounds of the master, never b
 thread gives the same result every time.
 """
 
+import math
 from contextlib import ExitStack, suppress
 
 from gridclear.clock import Clock
@@ -22,14 +23,13 @@ from gridclear.reduction.search import Search
 from gridclear.reduction.tree import Gains, Node, Tree, branch, node_of
 
 TINY_ROOT, QUICK_ROOT = 100, 2500
-"""Simplex iterations at the root. Below the second a dive comes before branching; below the first, before any MIP."""
-FIRST_DIVE_AFTER = 60
+"""Simplex iterations at the root. After a tiny one a dive comes before any MIP; after a quick one MIPs are cheap."""
 DIVE_SHARE, STALLED_DIVE_SHARE = 0.25, 2.0
 """Rounds of diving for each round of branching."""
 MOST_DIVE_STEPS = 200
 FIRST_PATIENCE = 60
 """Rounds between two reduced MIPs. It grows while they find little."""
-REDUCED_NODES, REDUCED_TIME_SHARE = 50, 0.1
+REDUCED_NODES, REDUCED_TIME_SHARE = 30, 0.1
 STALL_ROUNDS, STALL_STRETCHES = 250, 10
 """Branching has stalled if, at the pace of its last so many rounds, it would need so many more such stretches."""
 LARGEST_EXACT_ENTRIES = 300_000
@@ -45,7 +45,8 @@ def solve_certified(search: Search, start: Evaluation) -> None:
         crew = Crew(search.options.threads or 1, search.clock, master)
         stack.callback(crew.dismiss)
         root = solve_root(search, crew, start)
-        Certifier(search, crew, root, master.lp.iterations, stack).close_gap()
+        if not search.proven:
+            Certifier(search, crew, root, master.lp.iterations, stack).close_gap()
         return
     if not search.proven:
         solve_full(search)
@@ -57,13 +58,17 @@ class Certifier:
         self.fleet = fleet = search.context.fleet
         self.tree, self.gains = Tree(node_of(fleet, (), root, search.bound)), Gains(len(fleet.min_up))
         self.regions = Regions(search.context, root, search.clock)
+        self._rounded = offer_rounded(search, root, fractional(root.on), "rounding")
         self.mips: list[MipSearch] = []
         self._exact: MipSearch | None = None
         self._paused: Dive | None = None
         self._exact_declined = self._diving = self._stalled = False
         self._branch_rounds = self._dive_rounds = self._dives = self._reduced = 0
-        self._first_dive = 0 if root_iterations < QUICK_ROOT else FIRST_DIVE_AFTER
-        self._patience, self._next_reduced = float(FIRST_PATIENCE), float(root_iterations < TINY_ROOT)
+        self._quick = root_iterations < QUICK_ROOT
+        self._patience, self._next_reduced = (
+            float(FIRST_PATIENCE),
+            float(root_iterations < TINY_ROOT or crew.threads == 1),
+        )
         self._judged_at = 0, root.at.bound
 
     @property
@@ -106,15 +111,16 @@ class Certifier:
 
     def _dive_due(self) -> bool:
         share = STALLED_DIVE_SHARE if self._stalled else DIVE_SHARE
-        due = self._branch_rounds >= self._first_dive and self._dive_rounds <= share * self._branch_rounds
-        return due or self._paused is not None
+        return self._paused is not None or self._dive_rounds <= share * self._branch_rounds
 
     def _start_dive(self) -> None:
-        """Go on with the paused dive, or begin one: at the lowest node, or with part of the best schedule fixed."""
+        """Go on with the paused dive, or begin one: in the root's doubts, at the lowest node or near the best."""
         search, paused, tolerance = self.search, self._paused, tolerance_of(self.search)
         cutoff, self._diving = search.cost - tolerance, True
         if paused is None:
-            if search.best is None or (self.tree and self._dives % (6 if self._stalled else 2) == 0):
+            if not self._dives:
+                status, duals = self.regions.near_root(self._rounded).status, self.root.at.duals
+            elif search.best is None or (self.tree and self._dives % (6 if self._stalled else 2) == 1):
                 status, duals = self.tree.lowest.status(self.fleet), self.tree.lowest.duals
             else:
                 status, duals = self.regions.partly_fixed(search.best), self.root.at.duals
@@ -133,7 +139,8 @@ class Certifier:
             self._diving, self._paused = False, None
             if dive is not None:
                 self.regions.doubts |= dive.touched
-                loss = offer_rounded(search, dive.relaxation, dive.touched, "dive") - dive.relaxation.at.bound
+                found = offer_rounded(search, dive.relaxation, dive.touched, "dive")
+                loss = math.inf if found is None else found.schedule.cost - dive.relaxation.at.bound
                 if not dive.ended and loss > 3 * tolerance and dive.steps < MOST_DIVE_STEPS:
                     self._paused = dive
 
@@ -157,13 +164,16 @@ class Certifier:
     def _start_reduced(self) -> None:
         search, best, options = self.search, self.search.best, self.search.options
         if best is None or not self._reduced:
+            best = self._rounded
             region = self.regions.near_root(best)
         else:
             region = self.regions.neighbourhood(best, self._reduced - 1)
         seconds = REDUCED_TIME_SHARE * options.time_limit
-        plan = Plan(max(options.gap / 5, 1e-6), heuristic=True, nodes=REDUCED_NODES, seconds=seconds)
+        # CBC tells nothing until it ends, so a slow first MIP is to end with a schedule that is just good enough.
+        share = 0.2 if self._quick or self._reduced else 0.95
+        plan = Plan(max(share * options.gap, 1e-6), heuristic=True, nodes=REDUCED_NODES, seconds=seconds)
         self._reduced += 1
-        self.mips.append(self._stack.enter_context(MipSearch(search, region, plan, step="reduced")))
+        self.mips.append(self._stack.enter_context(MipSearch(search, region, plan, best, step="reduced")))
 
     def _start_exact(self, last_resort: bool) -> bool:
         search = self.search

@@ -15,7 +15,7 @@ from gridclear.model.context import Context
 from gridclear.model.fleet import Fleet
 from gridclear.model.prices import rising_duals
 from gridclear.model.secure import solve_securely
-from gridclear.model.system import Duals, network_price
+from gridclear.model.system import Duals, System, network_price
 from gridclear.model.thermal import Region
 from gridclear.outcome import Schedule
 from gridclear.reduction.lagrangian import unit_prices
@@ -102,18 +102,22 @@ def dispatch(
             low, high = np.minimum(low, guess.output_mw), np.maximum(high, guess.output_mw)
         region = banded(context.fleet, status, low, high)
     rounds = 0
+    last: tuple[Lp, System] | None = None
     while True:
         rounds += 1
         model = CommitmentModel(context, region)
         if modes is not None:
             model.storage.fix(modes)
         lp = Lp(model.program, primal_feasibility_tolerance=tolerance_mw)
+        if last is not None:
+            lp.start_like(last[0], (model.system.limit_rows, last[1].rows_of(model.system.limits)))
         solution = solve_securely(lp, model.slacks, clock)
         if solution is None:
             if region.low_mw is None:
                 return None
             region = Region(status)
             continue
+        last = lp, model.system
         x, duals = solution.x, model.system.duals(solution.duals)
         context.remember(duals.limits[duals.congestion > 0])
         slack = model.slacks.amounts_mw(x)

@@ -97,21 +97,27 @@ class PeriodModel:
 
 
 def solve_batch(context: Context, batch: Batch, clock: Clock) -> bytes:
-    """Solve some periods, each starting from the limits that bound the one before. The same in any process."""
+    """Solve some periods, each starting from the basis and the binding limits of the one before."""
     known, parts = context.limits, []
     binding = np.zeros((0, 4), np.int64)
+    last: tuple[Lp, Ints] | None = None  # the period before, and the rows of its binding limits
     slacks_used = np.zeros((2, context.grid.buses, 1), bool)
     for t in range(*batch):
         model = PeriodModel(context, slice(t, t + 1))
         binding[:, 2] = t
         model.slacks.add(slacks_used | (context.grid.buses == 1))
-        model.system.enforce(known.find(binding[known.rated(binding)]))
-        solution = solve_securely(Lp(model.program), model.slacks, clock)
+        rated = known.rated(binding)
+        carried, lp = known.find(binding[rated]), Lp(model.program)
+        model.system.enforce(carried)
+        if last is not None:
+            lp.start_like(last[0], (model.system.rows_of(carried), last[1][rated]))
+        solution = solve_securely(lp, model.slacks, clock)
         if solution is None:
             return pack(infeasible=t)
         duals, slack = model.system.duals(solution.duals), model.slacks.amounts_mw(solution.x)
         priced = duals.congestion > 0
         binding, slacks_used = known.describe(duals.limits[priced]), slack > 0
+        last = lp, model.system.limit_rows[priced]
         kind, bus, _ = np.nonzero(slacks_used)
         parts.append(
             {

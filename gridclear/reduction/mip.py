@@ -44,10 +44,10 @@ class Plan:
 class MipSearch:
     """Works in the background: call `step` now and then, or `run` to the end. Use it in a ``with`` block."""
 
-    def __init__(self, search: Search, region: Region, plan: Plan, **notes: Any) -> None:
+    def __init__(self, search: Search, region: Region, plan: Plan, start: Dispatch | None = None, **notes: Any) -> None:
         self.search, self.plan, self.clock = search, plan, search.clock.within(plan.seconds)
         self.model = CommitmentModel(search.context, region)
-        self.best: Dispatch | None = None
+        self.best = start
         self.bound, self.status = -math.inf, "running"
         self._fixed = int(((region.status >= 0) & (search.context.fleet.forced < 0)).sum())
         self._notes = {"fixed": self._fixed, **notes}

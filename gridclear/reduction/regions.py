@@ -14,8 +14,10 @@ from gridclear.reduction.diving import fractional
 from gridclear.reduction.master import Relaxation
 from gridclear.reduction.response import respond
 
+ROOT_BAND, NEIGHBOURHOOD_BAND = 0.02, 0.1
+"""A reduced MIP holds each output to what prices within this share of the root's call for."""
 BANDED_FROM = 2000
-"""With fewer unit-periods on than this, every output stays free: few units must move far to replace one."""
+"""With fewer unit-periods on than this, a neighbourhood has no bands: few units must move far to replace one."""
 
 
 class Regions:
@@ -54,17 +56,19 @@ class Regions:
         """Fix all but `free` as in `on`, and hold the outputs near what the root's prices call for."""
         fleet = self.context.fleet
         status = np.where(free, fleet.forced, on).astype(np.int8)
-        if on.sum() < BANDED_FROM:
+        if on.sum() < BANDED_FROM and width > ROOT_BAND:
             return Region(status)
         low, high = output_band(self.context, self.root.at.duals, on.astype(np.int8), width)
         outputs = np.array([low, high, output_mw, self.root.output_mw])
         return banded(fleet, status, outputs.min(0), outputs.max(0))
 
     def near_root(self, best: Dispatch | None) -> Region:
-        """Free what the root mix leaves fractional, and where the best schedule differs from it."""
+        """Free what the root mix leaves fractional, and where its rounding differs from it."""
         if best is None:
             return Region(np.where(fractional(self.root.on), FREE, self.root.on > 0.5).astype(np.int8))
-        return self.around(best.schedule.on, abs(self.root.on - best.schedule.on) > 1e-5, best.schedule.output_mw, 0.02)
+        return self.around(
+            best.schedule.on, abs(self.root.on - best.schedule.on) > 1e-5, best.schedule.output_mw, ROOT_BAND
+        )
 
     def _some_periods(self) -> Bools:
         periods = self.context.case.periods
@@ -98,4 +102,4 @@ class Regions:
         rank[fleet.forced != FREE] = np.inf
         free = np.zeros(on.size, bool)
         free[np.argsort(rank, axis=None, kind="stable")[: round(self.size)]] = True
-        return self.around(on, free.reshape(on.shape) & np.isfinite(rank), best.schedule.output_mw, 0.1)
+        return self.around(on, free.reshape(on.shape) & np.isfinite(rank), best.schedule.output_mw, NEIGHBOURHOOD_BAND)

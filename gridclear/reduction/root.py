@@ -7,7 +7,7 @@ from gridclear.case.arrays import Bools
 from gridclear.clock import Clock
 from gridclear.errors import InfeasibleError
 from gridclear.reduction.crew import Crew
-from gridclear.reduction.dispatch import Guess
+from gridclear.reduction.dispatch import Dispatch, Guess
 from gridclear.reduction.diving import fractional, rounded_up
 from gridclear.reduction.lagrangian import Evaluation
 from gridclear.reduction.master import Master, Relaxation
@@ -29,8 +29,8 @@ def tolerance_of(search: Search) -> float:
     return TOLERANCE * max(min(search.options.gap, 0.004), 0.3 * left, 2e-5) * size
 
 
-def offer_rounded(search: Search, relaxation: Relaxation, doubts: Bools, step: str) -> float:
-    """Offer the mix rounded up, and return its cost."""
+def offer_rounded(search: Search, relaxation: Relaxation, doubts: Bools, step: str) -> Dispatch | None:
+    """Offer the mix rounded up."""
     fleet, before = search.context.fleet, search.cost
     fixed = int((~doubts & (fleet.forced < 0)).sum())
     found = offer_with_modes(
@@ -40,7 +40,7 @@ def offer_rounded(search: Search, relaxation: Relaxation, doubts: Bools, step: s
         search.attempts.append(
             {"step": step, "fixed": fixed, "solver": None, "status": "feasible", "cost": search.cost}
         )
-    return math.inf if found is None else found.schedule.cost
+    return found
 
 
 def solve_root(search: Search, crew: Crew, start: Evaluation) -> Relaxation:
@@ -74,7 +74,5 @@ def solve_root(search: Search, crew: Crew, start: Evaluation) -> Relaxation:
             crew.collect(0.05)
         if found[0].finished or search.proven:
             break
-    if not search.proven:
-        offer_rounded(search, found[0], fractional(found[0].on), "rounding")
     crew.base = found[0].at
     return found[0]

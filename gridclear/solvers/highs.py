@@ -9,12 +9,12 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.case.arrays import Bools, Floats
+from gridclear.case.arrays import Bools, Floats, Ints
 from gridclear.clock import Clock
 from gridclear.errors import SolverError
 from gridclear.solvers.program import Mip, MipAnswer, MipSettings, Program
 
-Model = highspy.HighsModelStatus
+Model, BasisStatus = highspy.HighsModelStatus, highspy.HighsBasisStatus
 INFEASIBLE = Model.kInfeasible, Model.kUnboundedOrInfeasible
 
 
@@ -110,6 +110,30 @@ class Lp:
             columns[self._columns[index[index >= 0]]] = True
             rows[self._rows[-1 - index[index < 0]]] = True
         return columns, rows
+
+    def start_like(self, other: "Lp", rows: tuple[Ints, Ints]) -> None:
+        """Take the basis of a program that was built the same way. `rows` pairs further rows of the two.
+
+        It is only a head start: HiGHS completes or trims a basis that does not fit.
+        """
+        ours, theirs = self.program, other.program
+        basic = np.zeros(len(ours.cost), bool), np.ones(len(ours.row_lower), bool)
+        families = (
+            zip(ours.column_families, theirs.column_families, strict=False),
+            [*zip(ours.row_families, theirs.row_families, strict=False), rows],
+        )
+        for now, before, pairs in zip(basic, other.basic(), families, strict=True):
+            for new, old in (pair for pair in pairs if pair[0].shape == pair[1].shape):
+                both = (new >= 0) & (old >= 0)
+                now[new[both]] = before[old[both]]
+        if ours.infeasible or not len(ours.cost):
+            return
+        self._update()
+        basis, statuses = highspy.HighsBasis(), np.array([BasisStatus.kNonbasic, BasisStatus.kBasic], object)
+        basis.col_status = statuses[basic[0][self._columns] * 1].tolist()
+        basis.row_status = statuses[basic[1][self._rows] * 1].tolist()
+        basis.alien = True
+        self.highs.setBasis(basis)
 
     def _update(self) -> None:
         self._delete_retired()

@@ -25,6 +25,9 @@ class Program:
         self.integer, self.live, self.row_live = np.zeros((3, 0), bool)
         self.offset = 0.0
         self.infeasible = False  # set when building alone shows it
+        # Arrays of column or row numbers (-1 for none) that mean the same in a program built the same way.
+        self.column_families: list[Ints] = []
+        self.row_families: list[Ints] = []
         self.entries: list[tuple[Ints, Ints, Floats]] = []
 
     def add_columns(self, cost: Floats, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:

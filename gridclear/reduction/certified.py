@@ -32,6 +32,8 @@ FIRST_PATIENCE = 60
 REDUCED_NODES, REDUCED_TIME_SHARE = 30, 0.1
 STALL_ROUNDS, STALL_STRETCHES = 250, 10
 """Branching has stalled if, at the pace of its last so many rounds, it would need so many more such stretches."""
+SMALL_FLEET = 600
+"""With this few commitments a MIP solver's cuts beat branching, so it follows the first dive."""
 LARGEST_EXACT_ENTRIES = 300_000
 """A larger MIP is slower than branching, so it is tried only when nothing else is left."""
 
@@ -89,7 +91,8 @@ class Certifier:
         """Start the most promising piece of work, if there is any."""
         exact, exhausted = self._exact, not (self.tree or self.crew.busy)
         between_dives = not self._diving and self._paused is None
-        if exact is None and (exhausted or (self._stalled and between_dives)) and self._start_exact(exhausted):
+        due = self._stalled or (self._dives > 0 and self.fleet.forced.size <= SMALL_FLEET)
+        if exact is None and (exhausted or (due and between_dives)) and self._start_exact(exhausted):
             return True
         reducing = sum(mip is not exact for mip in self.mips)
         has_start = self.search.best is not None

@@ -224,4 +224,7 @@ def solve_mip(mip: Mip, start: Floats | None, settings: MipSettings, tell: Calla
         return MipAnswer("failed")
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(highs.getSolution().col_value) if found else None
-    return MipAnswer("optimal" if status == Model.kOptimal else "stopped", info.mip_dual_bound, x)
+    # A program with no integer column is solved as an LP, which leaves the MIP's bound at a meaningless 0.
+    lp_bound = info.objective_function_value if status == Model.kOptimal else -math.inf
+    bound = info.mip_dual_bound if mip.integer.any() else lp_bound
+    return MipAnswer("optimal" if status == Model.kOptimal else "stopped", bound, x)

@@ -5,6 +5,7 @@ import os
 import signal
 
 import highspy
+import numpy as np
 import pytest
 
 import gridclear
@@ -14,6 +15,8 @@ from gridclear.examples import generate
 from gridclear.formats import parse_case
 from gridclear.hooks import Hooks
 from gridclear.packing import pack, unpack
+from gridclear.solvers.highs import solve_mip
+from gridclear.solvers.program import MipSettings, Program
 from gridclear.solvers.run import MipRun
 from tests.engine.cases import at_most, exactly, market, same_cost, unit
 
@@ -166,3 +169,11 @@ def test_a_clearing_works_after_highs_has_run_on_more_threads():
     finally:
         highspy.Highs.resetGlobalScheduler(True)
     assert result["total_cost"] == same_cost(110)
+
+
+@pytest.mark.parametrize("cost", [-3.0, 3.0])
+def test_a_mip_with_no_integer_column_reports_its_true_bound(cost):
+    program = Program()
+    program.add_columns(np.array([cost]), 1, 2)
+    answer = solve_mip(program.freeze(), None, MipSettings(gap=0, seconds=60), lambda news: None)
+    assert answer.bound == pytest.approx(min(cost, 2 * cost))

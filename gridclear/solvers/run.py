@@ -13,6 +13,7 @@ from gridclear.case.arrays import Floats
 from gridclear.packing import pack, unpack
 from gridclear.solvers.program import Mip, MipAnswer, MipSettings
 
+GRACE_S = 0.05
 KEEP_AFTER_ENTRIES = 200_000
 """A process that solved a larger program is ended, to give its memory back."""
 
@@ -97,6 +98,11 @@ class MipRun:
     def stop(self) -> None:
         if not self._stopped:
             self._stopped = True
+            # A solver that is about to end is worth a moment's wait: a new process takes far longer to load.
+            until = time.monotonic() + GRACE_S
+            while self._small and not self._finished and (left := until - time.monotonic()) > 0:
+                self.wait(left)
+                self.news()
             if self._finished and self._small:
                 _put_back(self.solver, self._process)
             else:

@@ -59,6 +59,7 @@ def test_a_key_sees_only_its_own_clearings(keyed, own):
 
 
 def test_no_key_is_logged_or_stored(keyed, own):
+    until(lambda: own.encode() in keyed.log_path.read_bytes(), "the request's line in the log")
     files = [keyed.log_path, *keyed.settings["data_dir"].rglob("*.aof")]
     assert all(own.encode() in path.read_bytes() and b"first-key" not in path.read_bytes() for path in files)
     assert len(files) > 1

@@ -16,6 +16,8 @@ from gridclear.solvers.program import Mip, MipAnswer, MipSettings, Program
 
 Model, BasisStatus = highspy.HighsModelStatus, highspy.HighsBasisStatus
 INFEASIBLE = Model.kInfeasible, Model.kUnboundedOrInfeasible
+STEEPEST_EDGE_ROWS, DEVEX = 30_000, 1
+"""A warm start computes steepest-edge weights row by row, heedless of any time limit. Larger programs use Devex."""
 
 
 def _configure(highs: Any, **options: object) -> None:
@@ -90,6 +92,8 @@ class Lp:
 
     def _run(self, clock: Clock) -> highspy.HighsModelStatus:
         stretch = self._stretch
+        if len(self._rows) > STEEPEST_EDGE_ROWS:
+            _configure(self.highs, simplex_dual_edge_weight_strategy=DEVEX)
         while True:
             clock.check()
             # The time limit counts all the runs of one object.

@@ -153,7 +153,9 @@ class MipSearch:
             status = "failed"  # a schedule that the solver was given refutes it
         elif status != "infeasible":
             self._raise_bound(news.bound)
-        if gap_closed(self.cost, self.bound, self.plan.gap) or self.search.proven:
+        # Algorithm 1 judges a fixing by its MIP's optimum, so that MIP goes on even when the case is proven.
+        judged = not self.plan.heuristic and self.plan.outside == -math.inf
+        if gap_closed(self.cost, self.bound, self.plan.gap) or (self.search.proven and not judged):
             self._close_round("optimal")
             self._finish("optimal")
         elif status != "running":

@@ -23,12 +23,13 @@ from gridclear.model.context import Context
 from gridclear.model.prices import prices_of
 from gridclear.options import Options, parse_options
 from gridclear.reduction import dual_lp, kernels
+from gridclear.reduction.approach import approach
 from gridclear.reduction.ascent import ascend, first_schedule
 from gridclear.reduction.certified import solve_certified
 from gridclear.reduction.full import solve_full
 from gridclear.reduction.mip import prestart_solver
 from gridclear.reduction.pdr import solve_pdr
-from gridclear.reduction.periods import solve_periods
+from gridclear.reduction.periods import rough_prices, solve_periods
 from gridclear.reduction.search import Search
 from gridclear.result import Result
 
@@ -102,15 +103,15 @@ def _prepare(
     case: Case, options: Options, whole: Clock, hooks: Hooks, progress: Callable[[Progress], None] | None
 ) -> Search:
     clock = Clock(whole.left_s, hooks.should_finish)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
-        context = Context(case, clock)
+        context = Context(case, clock, options.threads or cores)
     except OutOfTime:
         raise _no_schedule(options, hooks) from None
     # The audit's power flows take about as long as the screening did, and the report grows with the case.
     cells = (len(case.buses.ids) + len(case.lines.ids) + 3 * len(case.thermal.ids)) * case.periods
     kept_s = clock.elapsed_s + 1e-6 * cells + (0.25 * options.time_limit if options.pricing == "elmp" else 0)
     clock.deadline -= min(kept_s, 0.4 * options.time_limit)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return Search(context, options.model_copy(update={"threads": options.threads or cores}), clock, hooks, progress)
 
 
@@ -121,15 +122,17 @@ def _search(search: Search, timings: dict[str, float]) -> float | None:
         with _timed(timings, "dual"):
             search.publish("dual")
             prestart_solver(search)
-            search.resume()
-            dual = solve_periods(search)
+            duals = rough_prices(search) if search.options.method == "auto" else None
+            if duals is None:
+                search.resume()
+                dual = solve_periods(search)
+                duals = dual.duals
         with _timed(timings, "search"):
             search.publish("search")
-            start = ascend(search, dual.duals)
-            if search.options.method == "auto":
-                solve_certified(search, start)
+            if dual is None or search.options.method == "auto":
+                solve_certified(search, approach(search, duals, rough=dual is None))
             else:
-                first_schedule(search, start)
+                first_schedule(search, ascend(search, duals))
                 solve_pdr(search, dual) if search.options.method == "pdr" else solve_full(search)
     except OutOfTime:
         pass

@@ -2,7 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 class OutOfTime(Exception):
@@ -33,3 +38,14 @@ class Clock:
     def check(self) -> None:
         if self.expired():
             raise OutOfTime
+
+    def map(self, work: Callable[[Item], Answer], items: Sequence[Item], threads: int) -> list[Answer]:
+        """Share short pieces of work among threads. Only the caller's thread looks at the clock."""
+        answers, pool = [], ThreadPoolExecutor(threads, "gridclear")
+        try:
+            for answer in map(work, items) if min(threads, len(items)) <= 1 else pool.map(work, items):
+                self.check()
+                answers.append(answer)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return answers

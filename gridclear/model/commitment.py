@@ -20,12 +20,12 @@ def connect_storage(system: System, storage: StorageModel) -> None:
 
 
 class CommitmentModel:
-    def __init__(self, context: Context, region: Region) -> None:
+    def __init__(self, context: Context, region: Region, implicit: bool = False) -> None:
         case = context.case
         self.context, self.region, self.program = context, region, Program()
         self.thermal = ThermalModel(self.program, context.fleet, region)
         self.storage = StorageModel(self.program, case)
-        self.system = System(self.program, context, slice(0, case.periods))
+        self.system = System(self.program, context, slice(0, case.periods), implicit=implicit)
         self.system.inject(self.thermal.output, case.thermal.bus[self.thermal.units], 1, spillable=True)
         self.system.provide(self.thermal.reserve, case.thermal_offers.product[self.thermal.offers])
         connect_storage(self.system, self.storage)

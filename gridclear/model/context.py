@@ -12,10 +12,10 @@ from gridclear.network.screening import Screen
 class Context:
     """A case, prepared once, and what has been learnt about it: the flow limits and the slacks that matter."""
 
-    def __init__(self, case: Case, clock: Clock | None = None) -> None:
+    def __init__(self, case: Case, clock: Clock | None = None, threads: int = 1) -> None:
         self.case = case
         self.fleet = fleet_of(case)
-        self.screen = Screen(case, clock or Clock())
+        self.screen = Screen(case, clock or Clock(), threads)
         self.grid = self.screen.grid
         self.limits = Limits(self.screen)
         self.useful_limits = np.zeros(0, np.int64)

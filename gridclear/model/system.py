@@ -32,11 +32,13 @@ def network_price(context: Context, duals: Duals, first_period: int = 0) -> Floa
     limits, price = context.limits, duals.balance[context.grid.island]
     priced = duals.limits[duals.congestion > 0]
     if len(priced):
-        gates, row = np.unique(limits.gate[priced], return_inverse=True)
-        weights = np.zeros((len(gates), price.shape[1]))
+        factors, (gates, row) = limits.shift_factors, np.unique(limits.gate[priced], return_inverse=True)
+        # Picking out the rows costs more than multiplying by a few idle ones.
+        factors, row = (factors, limits.gate[priced]) if 3 * len(gates) > len(factors) else (factors[gates], row)
+        weights = np.zeros((len(factors), price.shape[1]))
         signed = limits.direction[priced] * duals.congestion[duals.congestion > 0]
         np.add.at(weights, (row, limits.period[priced] - first_period), signed)
-        price -= limits.shift_factors[gates].T @ weights
+        price -= (weights.T @ factors).T
     return price
 
 
@@ -52,10 +54,14 @@ class System:
     """Covers the periods in `span`; `t` counts from its start. Blocks and reserve shortage come with it.
 
     Shift factors below `smallest_factor` are left out of the columns, which suits a model that only guides.
+    An `implicit` system enters no injection in any row: its solver works from `injections` instead.
     """
 
-    def __init__(self, program: Program, context: Context, span: slice, smallest_factor: float = 0.0) -> None:
+    def __init__(
+        self, program: Program, context: Context, span: slice, smallest_factor: float = 0.0, implicit: bool = False
+    ) -> None:
         self.program, self.context, self.span, self._smallest = program, context, span, smallest_factor
+        self.implicit = implicit
         case = context.case
         self.fixed_mw = -case.buses.load_mw[:, span]
         self.fixed_spillable_mw = np.maximum(self.fixed_mw, 0)
@@ -116,7 +122,8 @@ class System:
         new = np.zeros(len(columns), INJECTION)
         new["column"], new["bus"], new["t"], new["mw"], new["spillable"] = columns, bus, t, mw, spillable
         self.injections = np.concatenate([self.injections, new])
-        self.program.add_entries(self.balance[self.context.grid.island[bus], t], columns, new["mw"])
+        if not self.implicit:
+            self.program.add_entries(self.balance[self.context.grid.island[bus], t], columns, new["mw"])
         self._enter_flows(self.limits, self.limit_rows, new)
         if spillable:
             self.enter_spillable(new, self.spill_row)
@@ -144,7 +151,7 @@ class System:
         return self.context.limits.period[limits] - self.span.start
 
     def _enter_flows(self, limits: Ints, rows: Ints, injections: Any) -> None:
-        if not len(limits):
+        if self.implicit or not len(limits):
             return
         known = self.context.limits
         k, j = same_period(self.limit_periods(limits), injections["t"])
@@ -197,7 +204,14 @@ class System:
         """[watched element, period] overloads that `x` pays for."""
         return np.append(x, 0.0)[np.minimum(self._overload, len(x))]
 
-    def breaches(self, injection_mw: Floats, x: Floats, exact: bool = True, tolerance: float = VIOLATION_MW) -> Ints:
+    def breaches(
+        self,
+        injection_mw: Floats,
+        x: Floats,
+        exact: bool = True,
+        tolerance: float = VIOLATION_MW,
+        most: int = NEW_LIMITS_PER_PERIOD,
+    ) -> Ints:
         """The worst limits of each period that the injections break by more than `x` pays for."""
         screen = self.context.screen
         if not len(screen.elements):
@@ -208,10 +222,16 @@ class System:
         order = np.lexsort((-unpaid[k, t], t))
         k, t = k[order], t[order]
         in_use = np.bincount(self.limit_periods(self.limits), minlength=self.periods)
-        worst = np.arange(len(t)) - np.searchsorted(t, t) < NEW_LIMITS_PER_PERIOD + in_use[t] // 2
-        k, t = k[worst], t[worst]
-        direction = np.where(excess.positive[k, t], 1, -1)
-        return self.context.limits.find(np.c_[screen.elements[k], excess.outage[k, t], t + self.span.start, direction])
+        worst = np.arange(len(t)) - np.searchsorted(t, t) < most + in_use[t] // 2
+        return self.context.limits.find(screen.describe(excess, k[worst], t[worst], self.span.start))
+
+    def row_duals(self, duals: Duals) -> Floats:
+        """The reverse of `duals`, with 0 for every other row of the program."""
+        values, congestion = np.zeros(len(self.program.row_lower)), np.zeros(len(self.context.limits))
+        congestion[duals.limits] = duals.congestion
+        values[self.balance], values[self.requirement] = duals.balance, duals.requirement
+        values[self.limit_rows] = -congestion[self.limits]
+        return values
 
     def duals(self, row_duals: Floats) -> Duals:
         congestion = np.maximum(-row_duals[self.limit_rows], 0)

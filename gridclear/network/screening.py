@@ -53,7 +53,8 @@ class Screen:
     An element is numbered by its line, or by the number of lines plus its interface.
     """
 
-    def __init__(self, case: Case, clock: Clock) -> None:
+    def __init__(self, case: Case, clock: Clock, threads: int = 1) -> None:
+        self._threads = threads
         self.case, self.grid = case, Grid(case)
         self.outages = Outages(case, self.grid)
         lines, faces = case.lines, case.interfaces
@@ -89,25 +90,26 @@ class Screen:
         middle, half = (high + low) / 2, (high - low) / 2
         position = self.grid.factor.position
         sample = position[np.searchsorted(np.cumsum(half), np.linspace(0.02, 0.98, 25) * half.sum())]
-        for block in blocks(lines):
-            clock.check()
+
+        def survey(block: Ints) -> None:
             angles, susceptance = self.grid.transfer_angles(block), self.case.lines.susceptance[block]
             (source, target), k = self.grid.ends(block), np.arange(len(block))
             own_share[block] = susceptance * (angles[source, k] - angles[target, k])
             median = np.sort(angles[sample], axis=0)[len(sample) // 2]
             reach[block] = abs(susceptance) * greatest_sum(angles, position, median, middle, half)
+
+        clock.map(survey, list(blocks(lines)), self._threads)
         return reach + abs(self.grid.loop_flow_mw), own_share
 
     def _select(self, lines: Ints, smallest: float, clock: Clock) -> tuple[Ints, Ints, Floats, int]:
-        outages, parts = self.outages, []
+        outages = self.outages
         reach = self._reach[outages.lost]
-        for block in blocks(lines):
-            clock.check()
-            factors = outages.factors(block)
-            parts.append(
-                select_factors(factors, block, outages.first_slot, outages.lost, reach, self._room[block], smallest)
-            )
-        starts, slots, values, pairs = zip(*parts, strict=True)
+
+        def select(block: Ints) -> tuple[Ints, Ints, Floats, int]:
+            slots = outages.first_slot, outages.lost
+            return select_factors(outages.factors(block), block, *slots, reach, self._room[block], smallest)
+
+        starts, slots, values, pairs = zip(*clock.map(select, list(blocks(lines)), self._threads), strict=True)
         start = np.r_[0, np.cumsum(np.concatenate([np.diff(part) for part in starts]))]
         return start, np.concatenate(slots), np.concatenate(values), sum(pairs)
 
@@ -138,6 +140,10 @@ class Screen:
             worst.mw[rows[k], t], worst.outage[rows[k], t] = after.mw[k, t], after.outage[k, t]
             worst.positive[rows[k], t] = after.positive[k, t]
         return worst
+
+    def describe(self, excess: Excess, k: Ints, t: Ints, first_period: int = 0) -> Ints:
+        """The (element, outage, period, direction) of some of the breaches."""
+        return np.c_[self.elements[k], excess.outage[k, t], t + first_period, np.where(excess.positive[k, t], 1, -1)]
 
     def weights(self, elements: Ints, outages: Ints) -> sp.csr_array:
         """[k, line]: each element's flow after its outage, as a sum of base-case flows."""

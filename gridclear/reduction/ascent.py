@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.case.arrays import Floats
-from gridclear.model.context import Context
 from gridclear.model.system import Duals, network_price
 from gridclear.reduction.dispatch import Dispatch, Guess
 from gridclear.reduction.lagrangian import Evaluation, Lagrangian, unit_prices
@@ -15,14 +13,6 @@ from gridclear.reduction.search import Search
 
 SWEEPS = 30
 RELIEF_ROUNDS = 4
-
-
-def _shortages(context: Context, at: Evaluation) -> tuple[Floats, Floats]:
-    """The subgradient: [T] energy and [product, T] reserve that the responses leave unmet."""
-    case = context.case
-    held = context.counts_toward[case.thermal_offers.product].T @ at.responses.reserve_mw
-    energy = case.buses.load_mw.sum(0) - at.other_mw - at.responses.output_mw.sum(0)
-    return energy, case.reserves.requirement_mw - held
 
 
 def _levelled(bounds: list[float]) -> bool:
@@ -38,7 +28,8 @@ def ascend(search: Search, duals: Duals) -> Evaluation:
     bounds = [best.bound]
     while len(bounds) <= SWEEPS and not _levelled(bounds):
         search.clock.check()
-        sign = np.sign(np.vstack(_shortages(context, at)))
+        injection, unmet = lagrangian.imbalance(at)
+        sign = np.sign(np.vstack([-injection.sum(0), unmet]))
         sign[1:] *= (sign[1:] > 0) | (duals.requirement > 0)
         step *= np.where(sign * last > 0, 1.3, np.where(sign * last < 0, 0.6, 1))
         move, last = sign * step, sign

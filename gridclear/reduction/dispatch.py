@@ -11,6 +11,7 @@ import numpy as np
 from gridclear.case.arrays import Bools, Floats, Status
 from gridclear.clock import Clock
 from gridclear.model.commitment import CommitmentModel
+from gridclear.model.congested import is_dense, solve_congested
 from gridclear.model.context import Context
 from gridclear.model.fleet import Fleet
 from gridclear.model.prices import rising_duals
@@ -92,10 +93,19 @@ def dispatch(
     guess: Guess | None = None,
     modes: Bools | None = None,
     tolerance_mw: float = 1e-7,
+    threads: int = 1,
 ) -> Dispatch | None:
     """None if the commitment has no feasible dispatch. Without `modes`, the storage modes are relaxed."""
     status = on.astype(np.int8)
     region = Region(status)
+    if guess is not None and is_dense(context):
+        model = CommitmentModel(context, region, implicit=True)
+        if modes is not None:
+            model.storage.fix(modes)
+        if (optimum := solve_congested(model.slacks, guess.duals, clock, threads=threads)) is not None:
+            duals = model.system.duals(optimum.duals)
+            _learn(model, optimum.x, duals)
+            return _dispatch_of(model, optimum.x, duals, modes)
     if guess is not None:
         low, high = output_band(context, guess.duals, status)
         if guess.output_mw is not None:
@@ -119,15 +129,20 @@ def dispatch(
             continue
         last = lp, model.system
         x, duals = solution.x, model.system.duals(solution.duals)
-        context.remember(duals.limits[duals.congestion > 0])
-        slack = model.slacks.amounts_mw(x)
-        context.useful_slacks |= slack > 0
+        _learn(model, x, duals)
         if (wider := _widened(model, x, duals)) is None:
             rising = rising_duals(lp, model.slacks, solution, clock)
             if (wider := _widened(model, x, rising)) is None:
-                keeps = modes is not None or model.storage.keeps_modes(x, slack[1])
-                paid, injection = model.slacks.penalties_paid(x), model.system.injection_mw(x)
-                return Dispatch(
-                    model.schedule(x), model.modes(x) if modes is None else modes, rising, injection, paid, keeps
-                )
+                return _dispatch_of(model, x, rising, modes)
         region = wider if rounds < MOST_ROUNDS else Region(status)
+
+
+def _learn(model: CommitmentModel, x: Floats, duals: Duals) -> None:
+    model.context.remember(duals.limits[duals.congestion > 0])
+    model.context.useful_slacks |= model.slacks.amounts_mw(x) > 0
+
+
+def _dispatch_of(model: CommitmentModel, x: Floats, duals: Duals, modes: Bools | None) -> Dispatch:
+    keeps = modes is not None or model.storage.keeps_modes(x, model.slacks.amounts_mw(x)[1])
+    paid, injection = model.slacks.penalties_paid(x), model.system.injection_mw(x)
+    return Dispatch(model.schedule(x), model.modes(x) if modes is None else modes, duals, injection, paid, keeps)

@@ -16,7 +16,7 @@ from gridclear.hooks import Batch
 from gridclear.model.algebra import Term, Variables, constrain, variables
 from gridclear.model.context import Context
 from gridclear.model.fleet import DOWN, OFFLINE, UP
-from gridclear.model.secure import solve_securely
+from gridclear.model.secure import solve_feasibly, solve_securely
 from gridclear.model.slacks import Slacks
 from gridclear.model.system import Duals, System
 from gridclear.model.thermal import offers_by_unit
@@ -131,6 +131,16 @@ def solve_batch(context: Context, batch: Batch, clock: Clock) -> bytes:
             }
         )
     return pack(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def solve_unlimited(context: Context, clock: Clock, t: int) -> tuple[Duals, int]:
+    """One period without its flow limits: its multipliers, and how many limits its dispatch breaks."""
+    model = PeriodModel(context, slice(t, t + 1))
+    solution = solve_feasibly(Lp(model.program), model.slacks, clock)
+    if solution is None:
+        raise InfeasibleError(f"no dispatch meets the hard limits of period {t}")
+    flows = context.grid.flows(model.system.injection_mw(solution.x))
+    return model.system.duals(solution.duals), int((context.screen.excess(flows, model.span, False).mw > 0).sum())
 
 
 def gather(context: Context, answers: list[bytes]) -> DualSolution:

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from gridclear.clock import Clock
 from gridclear.formats import parse_case
+from gridclear.model.commitment import CommitmentModel
+from gridclear.model.congested import solve_congested
 from gridclear.model.context import Context
+from gridclear.model.thermal import Region
 from gridclear.reduction.pieces import split
 from gridclear.reduction.response import respond
 
@@ -23,3 +27,5 @@ def load() -> None:
     context.screen.excess(np.ones((3, 2)), slice(0, 2))
     responses = respond(context.fleet, np.ones((1, 2)), np.zeros((0, 2)), context.fleet.forced)
     split(context.fleet, responses, responses, np.zeros(1, bool))
+    model = CommitmentModel(context, Region(context.fleet.forced), implicit=True)
+    solve_congested(model.slacks, model.system.duals(np.zeros(len(model.program.row_lower))), Clock())

@@ -123,7 +123,7 @@ class Master:
 
     def _solve_in_box(self, centre: Duals, clock: Clock) -> LpSolution:
         self.rounds += 1
-        self.box.centre_on(self._row_duals(centre))
+        self.box.centre_on(self.system.row_duals(centre))
         # New fixings and limits break the last solution, which suits the dual simplex; new columns leave it feasible.
         self.lp.use_primal_simplex(not self._broken)
         self._broken = False
@@ -139,14 +139,6 @@ class Master:
             self.box.add(self.system.limit_rows[-added:], CONGESTION_BOX * self._scale)
         return added
 
-    def _row_duals(self, duals: Duals) -> Floats:
-        system, values = self.system, np.zeros(len(self.program.row_lower))
-        congestion = np.zeros(len(self.context.limits))
-        congestion[duals.limits] = duals.congestion
-        values[system.balance], values[system.requirement] = duals.balance, duals.requirement
-        values[system.limit_rows] = -congestion[system.limits]
-        return values
-
     def _tidy(self, solution: LpSolution, centre: Duals) -> None:
         """Retire the pieces and limits that have long gone unused."""
         now, rows = self.rounds, self.system.limit_rows
@@ -157,6 +149,6 @@ class Master:
             basic, basic_rows = self.lp.basic()
             self.columns.retire(self._last_used < now - PIECE_LIFE, basic, basic_rows)
             slack = basic_rows[rows] & (self._last_binding[rows] < now - LIMIT_LIFE)
-            self.system.release(slack & (self._row_duals(centre)[rows] == 0))
+            self.system.release(slack & (self.system.row_duals(centre)[rows] == 0))
             self.box.drop_retired()
             self.lp.compact()

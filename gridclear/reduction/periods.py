@@ -2,11 +2,21 @@
 
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from gridclear.clock import Clock
 from gridclear.hooks import Batch
-from gridclear.reduction.dual_lp import DualSolution, batches_of, gather, solve_batch
+from gridclear.model.congested import row_width
+from gridclear.model.system import Duals
+from gridclear.reduction.dual_lp import DualSolution, batches_of, gather, solve_batch, solve_unlimited
 from gridclear.reduction.search import Search
+
+WIDE, MANY_ENTRIES = 3000, 100_000
+"""A period is slow from this `row_width` on, once the limits that its merit order breaks have this many entries."""
+SAMPLE_EVERY = 4
 
 
 def solve_periods(search: Search) -> DualSolution:
@@ -38,3 +48,20 @@ def solve_periods(search: Search) -> DualSolution:
     search.periods_done = periods
     search.raise_bound(float(dual.value.sum()))
     return dual
+
+
+def rough_prices(search: Search) -> Duals | None:
+    """On a grid where the flow limits would make the d-UC-LPs slow: the prices of some periods without them."""
+    context, periods = search.context, search.context.case.periods
+    width = row_width(context.case)
+    if width < WIDE or not len(context.screen.elements):
+        return None
+    chosen = np.unique(np.linspace(0, periods - 1, periods // SAMPLE_EVERY + 2).round().astype(int)).tolist()
+    solve = partial(solve_unlimited, context, Clock(search.clock.left_s))
+    found, broken = zip(*search.clock.map(solve, chosen, search.options.threads or 1), strict=True)
+    if np.mean(broken) * width < MANY_ENTRIES:
+        return None
+    search.periods_done = periods
+    between = np.array([np.interp(np.arange(periods), chosen, weights) for weights in np.eye(len(chosen))])
+    balance, requirement = np.hstack([at.balance for at in found]), np.hstack([at.requirement for at in found])
+    return replace(found[0], balance=balance @ between, requirement=requirement @ between)

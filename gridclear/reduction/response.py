@@ -64,13 +64,14 @@ class StorageResponse:
         )
         return sum(_pay(self.program, *payment) for payment in payments)
 
-    def relaxed_value(self, price: Floats, spill_gain: Floats, reserve_price: Floats) -> tuple[float, Floats]:
-        """A lower bound on their cost less revenue, with the modes relaxed, and their net injections."""
+    def relaxed_value(self, price: Floats, spill_gain: Floats, reserve_price: Floats) -> tuple[float, Floats, Floats]:
+        """A lower bound on their cost less revenue, with the modes relaxed; their net injections; their awards."""
         earned = self.offer(price, spill_gain, reserve_price)
         solution = self._lp.solve(Clock())
         if solution is None:
-            return np.inf, np.zeros(price.shape)
-        return solution.objective - earned, self.model.discharge.value(solution.x) - self.model.charge.value(solution.x)
+            return np.inf, np.zeros(price.shape), np.zeros(reserve_price.shape)
+        model, x = self.model, solution.x
+        return solution.objective - earned, model.discharge.value(x) - model.charge.value(x), model.reserve.value(x)
 
 
 def _exact_optimum(program: Program) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,13 +98,14 @@ class Search:
         does not keep them and is not kept.
         """
         key = np.packbits(on).tobytes()
+        solve = partial(dispatch, self.context, on, self.clock, threads=self.options.threads or 1)
         if key not in self._seen:
-            self._remember(key, dispatch(self.context, on, self.clock, guess or self.guess))
+            self._remember(key, solve(guess or self.guess))
         found = self._seen[key]
         if found is None and modes is not None:
-            found = dispatch(self.context, on, self.clock, modes=modes, tolerance_mw=MIP_TOLERANCE_MW)
+            found = solve(modes=modes, tolerance_mw=MIP_TOLERANCE_MW)
         if found is not None and not found.keeps_modes and modes is not None:
-            found = dispatch(self.context, on, self.clock, Guess(found.duals, found.schedule.output_mw), modes)
+            found = solve(Guess(found.duals, found.schedule.output_mw), modes)
         if found is not None and found.keeps_modes and found.schedule.cost < self.cost:
             self.best, self.fixed = found, fixed
             self.guess = Guess(found.duals, found.schedule.output_mw) if self.guess is None else self.guess

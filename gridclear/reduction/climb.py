@@ -1,0 +1,120 @@
+"""Climbs the Lagrangian bound in all multipliers at once, those of the flow limits included.
+
+Each sweep costs one response of every resource and one power flow, so the work grows in step with the grid. The
+running average of the responses is a mix of schedules that comes ever closer to meeting every limit.
+"""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from gridclear.case.arrays import Floats, Ints, Status
+from gridclear.clock import Clock
+from gridclear.model.context import Context
+from gridclear.model.system import Duals
+from gridclear.reduction.lagrangian import Lagrangian
+from gridclear.reduction.master import Relaxation
+
+PRICE_STEP, CONGESTION_STEP = 0.005, 0.05
+"""First steps, as shares of a typical price."""
+HIGHEST = 1e4
+"""No multiplier passes this many typical prices. Those of a case with no schedule would never stop."""
+MOMENTUM, MEMORY = 0.7, 0.9
+FASTER, SLOWER = 1.15, 0.87
+"""A multiplier's step grows while its row stays short or slack, and shrinks when that turns."""
+RECENCY = 4.0
+"""The average weighs the k-th sweep by about k to one less than this power."""
+SCREEN_EVERY = 5
+NEAR_MW = 3.0
+
+
+class Steps:
+    """Adam's rule, with a gain for each multiplier."""
+
+    def __init__(self) -> None:
+        self.value, self._step, self._least, self._most, self._mean, self._square, self._age = np.zeros((7, 0))
+
+    def add(self, value: Floats, step: float, least: float, most: Floats | float) -> None:
+        old = self.value, self._step, self._least, self._most, self._mean, self._square, self._age
+        new = np.broadcast_arrays(value, step, least, most, 0, 0, 0)
+        self.value, self._step, self._least, self._most, self._mean, self._square, self._age = np.hstack([old, new])
+
+    def move(self, slope: Floats) -> None:
+        held = ((self.value <= self._least) & (slope < 0)) | ((self.value >= self._most) & (slope > 0))
+        turn = np.where(held, 0, slope * self._mean)
+        self._step *= np.where(turn > 0, FASTER, np.where(turn < 0, SLOWER, 1))
+        self._mean = np.where(held, 0, MOMENTUM * self._mean + (1 - MOMENTUM) * slope)
+        self._square = MEMORY * self._square + (1 - MEMORY) * slope**2
+        self._age += 1
+        size = np.sqrt(self._square / (1 - MEMORY**self._age) + 1e-9)
+        self.value = np.clip(self.value + self._step * self._mean / size, self._least, self._most)
+
+
+class Climb:
+    def __init__(self, context: Context, duals: Duals, helper: Executor | None = None) -> None:
+        self.context, self.lagrangian = context, Lagrangian(context, helper)
+        self.best = self._at = start = self.lagrangian.evaluate(duals, context.fleet.forced)
+        self._scale, self._steps, self._limits = start.typical_price, Steps(), np.zeros(0, np.int64)
+        self._most = max(HIGHEST * self._scale, abs(start.bus_price).max())
+        for values, least in ((start.duals.balance, -self._most), (start.duals.requirement, 0)):
+            self._steps.add(values.ravel(), PRICE_STEP * self._scale, least, self._most)
+        self._watch(start.duals.limits, start.duals.congestion)
+        self.status, self._averaged = context.fleet.forced, 0
+        self._on, self._output_mw = np.zeros((2, *self.status.shape))
+        self._injection_mw = np.zeros(start.bus_price.shape)
+
+    def _watch(self, limits: Ints, congestion: Floats) -> None:
+        known = self.context.limits
+        penalty = known.element_penalty[known.element[limits], known.period[limits]] * self.context.case.step_h
+        self._limits = np.r_[self._limits, limits]
+        self._steps.add(congestion, CONGESTION_STEP * self._scale, 0, np.minimum(penalty, self._most))
+
+    def _excess_mw(self, injection_mw: Floats) -> Floats:
+        known, limits = self.context.limits, self._limits
+        flows = (known.shift_factors @ injection_mw)[known.gate[limits], known.period[limits]]
+        return known.direction[limits] * flows - known.room_mw(limits)
+
+    def _watch_broken_limits(self) -> None:
+        """Those that the average breaks, once its load is scaled to balance it."""
+        context, grid, screen = self.context, self.context.grid, self.context.screen
+        share = abs(context.case.buses.load_mw) + 1e-9
+        balanced = (
+            self._injection_mw - share * (grid.by_island(self._injection_mw) / grid.by_island(share))[grid.island]
+        )
+        excess = screen.excess(grid.flows(balanced), slice(0, context.case.periods), exact=False)
+        k, t = np.nonzero(excess.mw > 0.1)
+        new = np.setdiff1d(context.limits.find(screen.describe(excess, k, t)), self._limits)
+        self._watch(new, np.zeros(len(new)))
+
+    def restrict(self, status: Status) -> None:
+        """From here on, climb the bound of the schedules that obey `status`."""
+        responses = self.lagrangian.evaluate(self._at.duals, status).responses
+        # A unit that has no such schedule keeps the status that it had.
+        self.status, self._averaged = np.where(np.isinf(responses.value)[:, None], self.status, status), 0
+        self.best = self._at = self.lagrangian.evaluate(self._at.duals, self.status)
+
+    def sweep(self, count: int, clock: Clock) -> None:
+        for _ in range(count):
+            clock.check()
+            at, (injection, unmet) = self._at, self.lagrangian.imbalance(self._at)
+            weight = RECENCY / (RECENCY + self._averaged)
+            self._on += weight * (at.responses.on - self._on)
+            self._output_mw += weight * (at.responses.output_mw - self._output_mw)
+            self._injection_mw += weight * (injection - self._injection_mw)
+            if self._averaged % SCREEN_EVERY == SCREEN_EVERY - 1 or not len(self._limits):
+                self._watch_broken_limits()
+            self._averaged += 1
+            short = -self.context.grid.by_island(injection)
+            self._steps.move(np.r_[short.ravel(), unmet.ravel(), self._excess_mw(injection)])
+            balance, requirement, congestion = np.split(self._steps.value, [short.size, short.size + unmet.size])
+            duals = Duals(balance.reshape(short.shape), requirement.reshape(unmet.shape), self._limits, congestion)
+            self._at = self.lagrangian.evaluate(duals, self.status)
+            self.best = max(self.best, self._at, key=lambda at: at.bound)
+
+    def mix(self, negligible: float) -> Relaxation:
+        """The average so far. A unit that is on, or off, for only a `negligible` share of it counts as not."""
+        on = np.where(abs(self._on - 0.5) > 0.5 - negligible, self._on.round(), self._on)
+        return Relaxation(self.best, on, self._output_mw.copy())
+
+    def tight_limits(self) -> Ints:
+        return np.union1d(self._limits[self._excess_mw(self._injection_mw) > -NEAR_MW], self.best.duals.limits)

@@ -1,0 +1,192 @@
+"""The interior-point method and the climb, which large congested grids use, checked on small ones."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import gridclear
+from gridclear.clock import Clock, OutOfTime
+from gridclear.examples import generate
+from gridclear.formats import parse_case
+from gridclear.hooks import Hooks
+from gridclear.model import congested
+from gridclear.model.commitment import CommitmentModel
+from gridclear.model.congested import solve_congested
+from gridclear.model.context import Context
+from gridclear.model.secure import solve_securely
+from gridclear.model.system import network_price
+from gridclear.model.thermal import Region
+from gridclear.reduction import approach, dispatch, periods
+from gridclear.reduction.climb import Climb
+from gridclear.reduction.lagrangian import Lagrangian
+from gridclear.solvers.highs import Lp
+from gridclear.solvers.interior.cholesky import Pattern, Sparse, factorise, project
+from tests.engine.cases import at_most, awkward, cost_of, exactly, market, running, same_cost, seeds, unit
+from tests.engine.plain import PlainMarket
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Every grid takes the large grids' path. Gives the interior-point method's answers."""
+    answers = []
+
+    def recorded(*arguments, **options):
+        answers.append(solve_congested(*arguments, **options))
+        return answers[-1]
+
+    monkeypatch.setattr(dispatch, "solve_congested", recorded)
+    for module, name in (
+        (congested, "DENSE_ENTRIES"),
+        (approach, "CONGESTED_ENTRIES"),
+        (periods, "WIDE"),
+        (periods, "MANY_ENTRIES"),
+    ):
+        monkeypatch.setattr(module, name, -1)
+    return answers
+
+
+def no_duals(model):
+    return model.system.duals(np.zeros(len(model.program.row_lower)))
+
+
+def by_interior_point(case, status=None, clock=None, threads=1):
+    context = Context(case)
+    model = CommitmentModel(context, Region(context.fleet.forced if status is None else status), implicit=True)
+    return model, solve_congested(model.slacks, no_duals(model), clock or Clock(), threads)
+
+
+def by_simplex(case, status=None):
+    context = Context(case)
+    model = CommitmentModel(context, Region(context.fleet.forced if status is None else status))
+    return model, solve_securely(Lp(model.program), model.slacks, Clock())
+
+
+@seeds(6)
+def test_the_sparse_factors_solve_the_normal_equations_even_with_a_repeated_row(seed):
+    rng = np.random.default_rng(seed)
+    blocks = [sp.hstack([sp.random_array((n, 9), density=0.3, rng=rng), sp.eye_array(n)]) for n in (1, 7, 20)]
+    matrix = sp.csr_array(sp.block_diag(blocks))[rng.permutation(np.r_[:28, 27])]
+    pattern, weight = Pattern(matrix), rng.lognormal(0, 1, matrix.shape[1])
+    matrix = matrix[pattern.order]
+    rows, factor, b = Sparse.of(matrix), pattern.empty_factor(), matrix @ rng.standard_normal(len(weight))
+    factorise(rows, Sparse.of(matrix.tocsc()), weight, *factor, 0, len(b))
+    x, y = np.zeros(len(weight)), np.zeros(len(b))
+    project(rows, weight, *factor, b, x, y, 0, len(b))
+    assert matrix @ x == pytest.approx(b, abs=1e-8)
+    assert x == pytest.approx(weight * (matrix.T @ y), abs=1e-8)
+
+
+@seeds(2)
+def test_the_interior_point_method_finds_the_simplex_optimum_and_duals_that_prove_it(seed):
+    """It may give up, as where an island cannot take one more MW, but seldom."""
+    solved = []
+    for number in range(15 * seed, 15 * seed + 15):
+        case = awkward(number, units=4, buses=2 + number % 9)
+        plain, relaxed = by_simplex(case)
+        rounded = [] if relaxed is None else [(plain.commitment(relaxed.x) > 0.01).astype(np.int8)]
+        for status in (None, *rounded):
+            expected, (model, found) = by_simplex(case, status)[1], by_interior_point(case, status)
+            solved += [found is not None] * (expected is not None)
+            if found is not None:
+                assert found.objective == same_cost(expected.objective), number
+                bound = Lagrangian(model.context).evaluate(model.system.duals(found.duals), model.region.status).bound
+                assert at_most(expected.objective, bound) or not model.context.fleet.simple.all(), number
+    assert np.mean(solved) > 0.7
+
+
+@seeds(2)
+def test_a_congested_day_gets_the_same_prices_from_either_method_on_any_threads(seed):
+    case = parse_case(generate(seed, buses=120, units=60, periods=12))
+    status = (Context(case).fleet.forced != 0).astype(np.int8)
+    plain, expected = by_simplex(case, status)
+    (model, found), (_, shared) = (by_interior_point(case, status, threads=threads) for threads in (1, 3))
+    prices = network_price(model.context, model.system.duals(found.duals))
+    apart = abs(prices - network_price(plain.context, plain.system.duals(expected.duals)))
+    assert (apart < 1e-4).mean() > 0.99  # a few buses may have no unique price
+    assert Lagrangian(model.context).evaluate(model.system.duals(found.duals), status).bound == same_cost(
+        found.objective
+    )
+    assert np.array_equal(found.x, shared.x)
+
+
+def test_where_prices_are_not_unique_they_are_those_of_one_more_mw():
+    """The cheap unit fills its line exactly, the next is exactly full, and no reserve is required."""
+    must_run = {"must_run": True, **running(10)}
+    document = {
+        "format": "gridclear/1",
+        "periods": 1,
+        "buses": {"a": {"load_mw": 0}, "b": {"load_mw": 150}},
+        "lines": {"ab": {"from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "normal_limit_mw": 100}},
+        "reserves": {"spinning": {"requirement_mw": 0}},
+        "thermal_units": {
+            name: unit(0, most, price, **must_run) | {"bus": bus}
+            for name, bus, most, price in (("cheap", "a", 100, 10), ("next", "b", 50, 20), ("dear", "b", 50, 70))
+        },
+    }
+    model, found = by_interior_point(parse_case(document))
+    duals = model.system.duals(found.duals)
+    assert model.output_mw(found.x).ravel() == pytest.approx([100, 50, 0], abs=1e-6)
+    assert network_price(model.context, duals).ravel() == pytest.approx([70, 70], abs=1e-4)
+    assert duals.requirement == pytest.approx(0, abs=1e-4)
+
+
+def test_the_interior_point_method_heeds_the_clock():
+    with pytest.raises(OutOfTime):
+        by_interior_point(market([50, 60], {"g": unit(0, 100, 10)}), clock=Clock(0))
+
+
+@seeds(12)
+def test_the_climb_never_passes_the_optimum(seed):
+    case = awkward(seed, periods=3, buses=2 + seed % 7)
+    context = Context(case)
+    climb = Climb(context, no_duals(CommitmentModel(context, Region(context.fleet.forced))))
+    start = climb.best.bound
+    if math.isfinite(start):
+        climb.sweep(150, Clock())
+    assert start <= climb.best.bound
+    assert at_most(climb.best.bound, PlainMarket(case).optimum())
+
+
+@seeds(2)
+def test_the_climb_finds_the_congestion_from_prices_that_ignore_it(seed):
+    case = parse_case(generate(seed, buses=120, units=60, periods=12))
+    relaxed, context = by_simplex(case)[1].objective, Context(case)
+    duals = no_duals(CommitmentModel(context, Region(context.fleet.forced)))
+    duals.balance[:] = 35
+    climb = Climb(context, duals)
+    assert climb.best.bound < 0.995 * relaxed
+    climb.sweep(100, Clock())
+    assert climb.best.bound > 0.9995 * relaxed
+    assert len(climb.best.duals.limits)
+
+
+@seeds(16)
+def test_the_large_grids_path_reaches_the_exact_optimum(seed, as_if_large):
+    case = awkward(seed, periods=3, buses=2 + seed % 7)
+    assert cost_of(exactly(case)) == same_cost(PlainMarket(case).optimum())
+
+
+def test_the_large_grids_path_proves_a_generated_day_and_repeats_itself(as_if_large):
+    case = parse_case(generate(0, buses=200, units=100, periods=12))
+    first, second = (gridclear.clear(case, threads=1) for _ in range(2))
+    assert (first.status, first["reduction"]["dual_bound"]) == ("optimal", None)
+    assert as_if_large and None not in as_if_large
+    assert first["buses"] == second["buses"] and first.total_cost == second.total_cost
+
+
+def test_the_large_grids_path_resumes_from_a_checkpoint(as_if_large):
+    class Keeper(Hooks):
+        saved = None
+
+        def save(self, data):
+            self.saved = data
+
+        def restore(self):
+            return self.saved
+
+    case, hooks = parse_case(generate(0, buses=200, units=100, periods=12)), Keeper()
+    first, second = (gridclear.clear(case, hooks=hooks, gap=0.01, threads=1) for _ in range(2))
+    assert first["reduction"]["attempts"] and not second["reduction"]["attempts"]
+    assert second.total_cost == same_cost(first.total_cost)

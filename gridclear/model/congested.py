@@ -94,7 +94,7 @@ def solve_congested(slacks: Slacks, guess: Duals, clock: Clock, threads: int = 1
                 lp.refresh()
             elif lp.gap < look_at:
                 look_at = LOOK_AFTER * lp.gap
-                margin = float(np.clip(0.3 * np.sqrt(lp.gap / turnover), 0.002, 0.01))
+                margin = float(np.clip(0.3 * np.sqrt(lp.gap / turnover), 0.002, 0.01)) * (lp.path.mu > 1e-4)
                 if _anticipate(slacks, lp.present(), margin, lp.path.mu):
                     lp.refresh()
             look_at = max(look_at, LOOK_AFTER * lp.gap)

@@ -54,7 +54,7 @@ class Grid:
         self.islands, self.island = 1, np.zeros(self.buses, np.int64)
         if case.islanded:
             self.islands, self.island = self.components(np.ones(len(case.lines.ids), bool))
-        bus = np.arange(self.buses)
+        bus, self.references = np.arange(self.buses), np.unique(self.island, return_index=True)[1]
         self._members = sp.csr_array((np.ones(self.buses), (self.island, bus)), (self.islands, self.buses))
 
     def components(self, alive: Bools) -> tuple[int, Ints]:
@@ -79,7 +79,7 @@ class Grid:
 
     @cached_property
     def factor(self) -> Factor:
-        free = np.setdiff1d(np.arange(self.buses), np.unique(self.island, return_index=True)[1])
+        free = np.setdiff1d(np.arange(self.buses), self.references)
         return Factor(sp.csc_array(self.incidence.T @ self._angle_to_flow), free)
 
     @cached_property

@@ -3,6 +3,7 @@
 import threading
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridclear.case.arrays import Bools, Floats, Ints
 from gridclear.network.screening import Screen
@@ -25,6 +26,7 @@ class Limits:
         self._known: dict[tuple[int, ...], int] = {}
         self._factors = np.zeros((16, screen.grid.buses))
         self.gate_loop_mw = np.zeros(0)
+        self._weights = sp.csr_array((0, len(case.lines.ids)))
         self.gate, self.element, self.outage, self.period, self.direction = np.zeros((5, 0), np.int64)
         self.limit_mw = np.zeros(0)
         self.element_penalty = np.vstack([case.lines.penalty, case.interfaces.penalty])
@@ -40,6 +42,14 @@ class Limits:
     def room_mw(self, limits: Ints) -> Floats:
         """How much of each limit the injections may use."""
         return self.limit_mw[limits] - self.direction[limits] * self.gate_loop_mw[self.gate[limits]]
+
+    def excess_mw(self, limits: Ints, injection_mw: Floats) -> Floats:
+        """By how much [bus, T] injections break each limit. They need not balance: this is the limit's own row."""
+        grid, gate, period = self.screen.grid, self.gate[limits], self.period[limits]
+        flow = (self._weights @ grid.flows(injection_mw))[gate, period]
+        # A power flow leaves an island's imbalance at its reference bus.
+        flow += (self.shift_factors[:, grid.references] @ grid.by_island(injection_mw))[gate, period]
+        return self.direction[limits] * flow - self.limit_mw[limits]
 
     def describe(self, limits: Ints) -> Ints:
         """[limit, 4] rows that `find` takes back, in this or another process."""
@@ -90,4 +100,5 @@ class Limits:
             self._factors = grown
         self._factors[first : first + len(gates)] = factors
         self._gates.update(zip(gates, range(first, first + len(gates)), strict=True))
+        self._weights = sp.vstack([self._weights, weights], "csr")
         self.gate_loop_mw = np.r_[self.gate_loop_mw, weights @ grid.loop_flow_mw]

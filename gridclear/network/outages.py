@@ -18,7 +18,7 @@ def bridges(grid: Grid) -> Bools:
         links[b].append((a, line))
     found = np.zeros(len(grid.lines.ids), bool)
     depth, low = [0] * grid.buses, [0] * grid.buses
-    for root in np.unique(grid.island, return_index=True)[1].tolist():
+    for root in grid.references.tolist():
         depth[root] = low[root] = 1
         path = [(root, -1)]
         while path:

@@ -69,11 +69,6 @@ class Climb:
         self._limits = np.r_[self._limits, limits]
         self._steps.add(congestion, CONGESTION_STEP * self._scale, 0, np.minimum(penalty, self._most))
 
-    def _excess_mw(self, injection_mw: Floats) -> Floats:
-        known, limits = self.context.limits, self._limits
-        flows = (known.shift_factors @ injection_mw)[known.gate[limits], known.period[limits]]
-        return known.direction[limits] * flows - known.room_mw(limits)
-
     def _watch_broken_limits(self) -> None:
         """Those that the average breaks, once its load is scaled to balance it."""
         context, grid, screen = self.context, self.context.grid, self.context.screen
@@ -105,7 +100,9 @@ class Climb:
                 self._watch_broken_limits()
             self._averaged += 1
             short = -self.context.grid.by_island(injection)
-            self._steps.move(np.r_[short.ravel(), unmet.ravel(), self._excess_mw(injection)])
+            self._steps.move(
+                np.r_[short.ravel(), unmet.ravel(), self.context.limits.excess_mw(self._limits, injection)]
+            )
             balance, requirement, congestion = np.split(self._steps.value, [short.size, short.size + unmet.size])
             duals = Duals(balance.reshape(short.shape), requirement.reshape(unmet.shape), self._limits, congestion)
             self._at = self.lagrangian.evaluate(duals, self.status)
@@ -117,4 +114,7 @@ class Climb:
         return Relaxation(self.best, on, self._output_mw.copy())
 
     def tight_limits(self) -> Ints:
-        return np.union1d(self._limits[self._excess_mw(self._injection_mw) > -NEAR_MW], self.best.duals.limits)
+        return np.union1d(
+            self._limits[self.context.limits.excess_mw(self._limits, self._injection_mw) > -NEAR_MW],
+            self.best.duals.limits,
+        )

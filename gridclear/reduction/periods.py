@@ -16,7 +16,7 @@ from gridclear.reduction.search import Search
 
 WIDE, MANY_ENTRIES = 3000, 100_000
 """A period is slow from this `row_width` on, once the limits that its merit order breaks have this many entries."""
-SAMPLE_EVERY = 4
+SAMPLES = 4
 
 
 def solve_periods(search: Search) -> DualSolution:
@@ -51,17 +51,18 @@ def solve_periods(search: Search) -> DualSolution:
 
 
 def rough_prices(search: Search) -> Duals | None:
-    """On a grid where the flow limits would make the d-UC-LPs slow: the prices of some periods without them."""
+    """On a grid where the flow limits would make the d-UC-LPs slow: prices without them, between a few loads."""
     context, periods = search.context, search.context.case.periods
     width = row_width(context.case)
     if width < WIDE or not len(context.screen.elements):
         return None
-    chosen = np.unique(np.linspace(0, periods - 1, periods // SAMPLE_EVERY + 2).round().astype(int)).tolist()
+    load = context.case.buses.load_mw.sum(0)
+    chosen = np.argsort(load)[np.unique(np.linspace(0, periods - 1, SAMPLES).round().astype(int))].tolist()
     solve = partial(solve_unlimited, context, Clock(search.clock.left_s))
     found, broken = zip(*search.clock.map(solve, chosen, search.options.threads or 1), strict=True)
     if np.mean(broken) * width < MANY_ENTRIES:
         return None
     search.periods_done = periods
-    between = np.array([np.interp(np.arange(periods), chosen, weights) for weights in np.eye(len(chosen))])
+    between = np.array([np.interp(load, load[chosen], weights) for weights in np.eye(len(chosen))])
     balance, requirement = np.hstack([at.balance for at in found]), np.hstack([at.requirement for at in found])
     return replace(found[0], balance=balance @ between, requirement=requirement @ between)

@@ -25,6 +25,7 @@ from gridclear.solvers.highs import Lp
 from gridclear.solvers.interior.cholesky import Pattern, Sparse, factorise, project
 from tests.engine.cases import at_most, awkward, cost_of, exactly, market, running, same_cost, seeds, unit
 from tests.engine.plain import PlainMarket
+from tests.engine.test_dispatch import every_limit
 
 
 @pytest.fixture
@@ -135,6 +136,15 @@ def test_where_prices_are_not_unique_they_are_those_of_one_more_mw():
 def test_the_interior_point_method_heeds_the_clock():
     with pytest.raises(OutOfTime):
         by_interior_point(market([50, 60], {"g": unit(0, 100, 10)}), clock=Clock(0))
+
+
+@seeds(12)
+def test_a_limits_excess_is_its_own_row_even_for_injections_that_do_not_balance(seed):
+    context = Context(awkward(seed, buses=3 + seed % 9))
+    known, limits = context.limits, every_limit(context)
+    injection = np.random.default_rng(seed).normal(20, 50, context.case.buses.load_mw.shape)
+    rows = (known.shift_factors @ injection)[known.gate[limits], known.period[limits]] * known.direction[limits]
+    assert known.excess_mw(limits, injection) == pytest.approx(rows - known.room_mw(limits), abs=1e-5)
 
 
 @seeds(12)

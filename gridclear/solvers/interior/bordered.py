@@ -73,6 +73,11 @@ class Bordered:
         kept = np.r_[np.arange(pattern.blocks), pattern.blocks + ported[alone[ported]]]
         self._members = Sparse.of(members[kept])
         self._block_start = np.r_[pattern.block_start, np.full(len(kept) - pattern.blocks, len(pattern.order))]
+        # Blocks that add to the same site go to the same share, and so do all that add to the network's rows directly.
+        site = np.full(len(kept), -1)
+        np.maximum.at(site, np.searchsorted(kept, block[ported]), self._site[ported])
+        share = np.where(site < 0, -1, site % SHARES)
+        self._block_shares = [np.flatnonzero(share == k) for k in range(-1, SHARES)]
 
     def _border_times(self, x: Floats) -> Floats:
         rows, injection = np.split(self._border @ x, [self._border_rows])
@@ -114,7 +119,11 @@ class Bordered:
         schur = np.zeros((self._border_rows,) * 2)
         response, cross = np.zeros((sites, periods, periods)), np.zeros((sites, plain, periods))
         blocks = self._members, self._block_start, self._columns, self._ports, self._site
-        condense(*blocks, self._weight, self._lower, self._inverse, response, schur, cross)
+        numbers, direct = (self._weight, self._lower, self._inverse), [schur, *np.zeros((SHARES, plain, plain))]
+        self._map(
+            lambda k: condense(self._block_shares[k], *blocks, *numbers, response, direct[k], cross), range(SHARES + 1)
+        )
+        schur[:plain, :plain] += sum(direct[1:])
 
         def link(t: int) -> None:
             link_periods(self._dense, start, response, t, schur, plain, negligible)

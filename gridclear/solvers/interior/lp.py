@@ -12,7 +12,7 @@ from gridclear.solvers.interior.path import Path, Point, Step, centred
 from gridclear.solvers.interior.standard import Border, Standard
 from gridclear.solvers.program import Program
 
-LANDS_BELOW, LAST_RESORT_BELOW = 1e-9, 1e-12
+LANDS_BELOW, LAST_RESORT_BELOW = 3e-9, 1e-11
 """Mean products. Below the second, a nudge has changed which bounds hold, and the rows may be missed by more."""
 MISSED_MW, MISSED_AT_LAST_MW = 1e-6, 1e-3
 ON_BOUND = 1e-8
@@ -59,7 +59,7 @@ class InteriorLp:
         y[rows] = -form.slack_signs[new] * path.mu / np.maximum(abs(left), 3 * np.sqrt(path.mu))
         reduced = form.cost - form.matrix.prices(y)
         broken_mw, gain = np.maximum(-left * form.slack_signs[new], 0), np.maximum(-reduced * form.upper, 0)[~known]
-        shock = max(1e-3 * broken_mw.max(initial=0) ** 2, 1e-2 * gain.max(initial=0))
+        shock = max(1e-3 * broken_mw.max(initial=0) ** 2, 1e-4 * gain.max(initial=0))
         if shock > 100 * path.mu:
             # Too near the boundary to absorb it: start again from these duals, further out.
             y[rows] = -form.slack_signs[new] * shock / np.maximum(abs(left), 3 * np.sqrt(shock))
@@ -78,15 +78,15 @@ class InteriorLp:
         if self.path.mu < LANDS_BELOW and (optimum := self._landed(aim, within)) is not None:
             return optimum
         self.path.advance(aim)
-        if not 1e-18 < self.path.mu < 1e18:
+        if not 1e-14 < self.path.mu < 1e18:
             raise SolverError("the interior-point method lost its way")
         return None
 
     def _landed(self, aim: Step, within: float) -> LpSolution | None:
         """Near the end, the predicted step lands on the bounds that hold. The nudge is then taken back."""
         form, path = self.form, self.path
-        x, y = path.at.x + aim.x, path.y + aim.y
-        y[form.slack_rows[x[form.slacks] > np.maximum(10 * abs(y[form.slack_rows]), 1e-6)]] = 0
+        x, y = path.at.x + aim.x, path.y.copy()
+        idle = form.slack_rows[path.at.x[form.slacks] > abs(y[form.slack_rows]) / 10]
         for _ in range(2):
             form.matrix.project(form.b, x, np.zeros(len(y)))
         x = np.where(x < ON_BOUND, 0, np.where(x > form.upper - ON_BOUND, form.upper, x))
@@ -96,4 +96,5 @@ class InteriorLp:
             return None
         if not form.is_faithful(x, y):
             raise SolverError("the program has no optimum at ordinary prices")
+        y[idle[abs(y[idle]) < 1e-4]] = 0
         return self._solution(x, y)

@@ -9,6 +9,7 @@ from gridclear.solvers.interior.cholesky import Sparse
 
 @njit(cache=True, nogil=True, fastmath=True)
 def condense(
+    blocks: Ints,
     members: Sparse,
     block_start: Ints,
     local: Sparse,
@@ -21,7 +22,7 @@ def condense(
     direct: Floats,
     cross: Floats,
 ) -> None:
-    """Add up how the blocks answer prices at their ports: Eᵀ(D - D·Aᵀ(A·D·Aᵀ)⁻¹A·D)E.
+    """Add up how some `blocks` answer prices at their ports: Eᵀ(D - D·Aᵀ(A·D·Aᵀ)⁻¹A·D)E.
 
     A *port* is a period's injection, or a sparse row of the border, numbered after the periods. The answers go
     to `response` [site, period, period], `cross` [site, row, period] and `direct` [row, row].
@@ -29,7 +30,7 @@ def condense(
     periods = response.shape[1]
     slot, used = np.full(periods + len(direct), -1), np.empty(periods + len(direct), np.int64)
     scratch, answers = np.zeros(0), np.zeros(0)
-    for block in range(len(block_start) - 1):
+    for block in blocks:
         count, at = 0, -1
         for m in range(members.start[block], members.start[block + 1]):
             j = members.place[m]

@@ -104,15 +104,17 @@ def _prepare(
 ) -> Search:
     clock = Clock(whole.left_s, hooks.should_finish)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = options.threads or cores
     try:
-        context = Context(case, clock, options.threads or cores)
+        context = Context(case, clock, threads)
     except OutOfTime:
         raise _no_schedule(options, hooks) from None
-    # The audit's power flows take about as long as the screening did, and the report grows with the case.
+    # The audit's power flows take about as long as the screening would on one core, and the report grows with the case.
     cells = (len(case.buses.ids) + len(case.lines.ids) + 3 * len(case.thermal.ids)) * case.periods
-    kept_s = clock.elapsed_s + 1e-6 * cells + (0.25 * options.time_limit if options.pricing == "elmp" else 0)
+    kept_s = clock.elapsed_s * min(threads, cores) + 1e-6 * cells
+    kept_s += 0.25 * options.time_limit if options.pricing == "elmp" else 0
     clock.deadline -= min(kept_s, 0.4 * options.time_limit)
-    return Search(context, options.model_copy(update={"threads": options.threads or cores}), clock, hooks, progress)
+    return Search(context, options.model_copy(update={"threads": threads}), clock, hooks, progress)
 
 
 def _search(search: Search, timings: dict[str, float]) -> float | None:

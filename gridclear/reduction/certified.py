@@ -8,6 +8,7 @@ thread gives the same result every time.
 
 import math
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 from gridclear.clock import Clock
 from gridclear.errors import InfeasibleError, SolverError
@@ -19,7 +20,7 @@ from gridclear.reduction.master import Master, Relaxation
 from gridclear.reduction.mip import MipSearch, Plan
 from gridclear.reduction.regions import Regions
 from gridclear.reduction.root import offer_rounded, solve_root, tolerance_of
-from gridclear.reduction.search import Search
+from gridclear.reduction.search import Search, gap_closed
 from gridclear.reduction.tree import Gains, Node, Tree, branch, node_of
 
 TINY_ROOT, QUICK_ROOT = 100, 2500
@@ -35,7 +36,9 @@ STALL_ROUNDS, STALL_STRETCHES = 250, 10
 SMALL_FLEET = 600
 """With this few commitments a MIP solver's cuts beat branching, so it follows the first dive."""
 LARGEST_EXACT_ENTRIES = 300_000
-"""A larger MIP is slower than branching, so it is tried only when nothing else is left."""
+"""A larger MIP is slower than branching, so it is tried only when nothing else is left, or when the gap is several
+times that requested: then up to `FAR_OFF` times the entries."""
+FAR_OFF = 4
 
 
 def solve_certified(search: Search, start: Evaluation) -> None:
@@ -175,6 +178,9 @@ class Certifier:
         # CBC tells nothing until it ends, so a slow first MIP is to end with a schedule that is just good enough.
         share = 0.2 if self._quick or self._reduced else 0.95
         plan = Plan(max(share * options.gap, 1e-6), heuristic=True, nodes=REDUCED_NODES, seconds=seconds)
+        if self._reduced and options.solver != "cbc":
+            # Given a good start, the heuristics at HiGHS's root improve on it far more often than CBC's search.
+            plan = replace(plan, nodes=1, solver="highs")
         self._reduced += 1
         self.mips.append(self._stack.enter_context(MipSearch(search, region, plan, best, step="reduced")))
 
@@ -184,7 +190,10 @@ class Certifier:
             return False
         region, outside = self.regions.certain(search.target, search.best)
         mip = MipSearch(search, region, Plan(search.options.gap, outside, solver="highs"), step="certain")
-        if not last_resort and sum(len(rows) for rows, _, _ in mip.model.program.entries) > LARGEST_EXACT_ENTRIES:
+        allowed = LARGEST_EXACT_ENTRIES * (
+            1 if gap_closed(search.cost, search.bound, FAR_OFF * search.options.gap) else FAR_OFF
+        )
+        if not last_resort and sum(len(rows) for rows, _, _ in mip.model.program.entries) > allowed:
             self._exact_declined = True
             return False
         mip.screen_relaxation(SCREENING_SHARE * search.clock.left_s)
@@ -199,7 +208,11 @@ class Certifier:
                 raise InfeasibleError("no schedule meets the hard limits")
             return
         useful = mip.saving > 0.03 * (self.search.cost - self.search.bound)
-        self._patience = FIRST_PATIENCE if useful else 1.5 * self._patience
+        self._patience = FIRST_PATIENCE if useful else (1.15 if self._stalled else 1.5) * self._patience
         self._next_reduced = self._rounds + self._patience
-        if self._reduced > 1:
-            self.regions.size *= 1 / 1.2 if mip.status != "optimal" else 1 if useful else 1.3
+        # One that was to end at its root has failed only if time ran out.
+        too_large = mip.status != "optimal" and (mip.plan.nodes != 1 or mip.clock.left_s <= 0.1)
+        if self._reduced > 1 and too_large:
+            self.regions.size /= 1.2
+        elif self._reduced > 1 and mip.status == "optimal" and not useful:
+            self.regions.size *= 1.15

@@ -199,7 +199,7 @@ def solve_mip(mip: Mip, start: Floats | None, settings: MipSettings, tell: Calla
     highs: Any = highspy.Highs()
     _configure(highs, output_flag=False, threads=1, mip_rel_gap=settings.gap, time_limit=settings.seconds)
     if settings.nodes is not None:
-        _configure(highs, mip_max_nodes=settings.nodes)
+        _configure(highs, mip_max_nodes=settings.nodes, mip_allow_restart=False)
     sizes = len(mip.cost), len(mip.row_lower), len(mip.value)
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), mip.offset
     bounds = mip.cost, mip.lower, mip.upper, mip.row_lower, mip.row_upper

@@ -1,6 +1,8 @@
 """The interior-point method and the climb, which large congested grids use, checked on small ones."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -200,3 +202,23 @@ def test_the_large_grids_path_resumes_from_a_checkpoint(as_if_large):
     first, second = (gridclear.clear(case, hooks=hooks, gap=0.01, threads=1) for _ in range(2))
     assert first["reduction"]["attempts"] and not second["reduction"]["attempts"]
     assert second.total_cost == same_cost(first.total_cost)
+
+
+def test_warming_up_loads_every_kernel_that_the_large_grids_path_calls():
+    script = """
+import gridclear
+from gridclear.clearing import warm_up
+from gridclear.examples import generate
+from gridclear.formats import parse_case
+from gridclear.model import congested
+from gridclear.solvers.interior import cholesky, path, schur
+
+def loaded():
+    return [len(f.signatures) for m in (cholesky, path, schur) for f in vars(m).values() if hasattr(f, "signatures")]
+
+warm_up()
+before, congested.DENSE_ENTRIES = loaded(), -1
+gridclear.clear(parse_case(generate(0, buses=120, units=60, periods=12)), gap=0.01)
+assert min(before) > 0 and loaded() == before, (before, loaded())
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

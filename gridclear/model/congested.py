@@ -15,7 +15,7 @@ from gridclear.clock import Clock
 from gridclear.errors import SolverError
 from gridclear.model.context import Context
 from gridclear.model.slacks import Slacks
-from gridclear.model.system import Duals, System, network_price
+from gridclear.model.system import Duals, network_price
 from gridclear.solvers.highs import LpSolution
 from gridclear.solvers.interior.bordered import Network
 from gridclear.solvers.interior.lp import InteriorLp
@@ -43,8 +43,9 @@ def is_dense(context: Context) -> bool:
     return limits * width > DENSE_ENTRIES and size < MOST_BYTES
 
 
-def _border(system: System) -> Border:
+def _border(slacks: Slacks) -> Border:
     """A *site* is a bus, or the two buses of a transaction. An island's balance is a gate that takes all of its MW."""
+    system = slacks.system
     context, periods, table = system.context, system.periods, system.injections
     known, buses, islands = context.limits, context.grid.buses, context.grid.islands
     table = table[np.argsort(table["column"], kind="stable")]
@@ -65,8 +66,10 @@ def _border(system: System) -> Border:
     gate, sign = np.r_[island, islands + gate], np.r_[np.ones(len(t)), known.direction[system.limits]]
     network = Network(factors, gate[order], sign[order], period[order], periods, injection)
     # Where prices are not unique: those of one more MW of load, and none for a limit that is only just reached.
-    loaded = context.grid.by_island(context.case.buses.load_mw[:, system.span]).ravel() > 0
-    nudge = np.r_[np.full(system.requirement.size, -0.5), np.r_[loaded, np.full(len(gate) - len(t), 0.5)][order]]
+    # An island that cannot serve more is priced at one MW less.
+    more, less = np.array(system.leeway_mw()) + slacks.missing_mw() > 2 * NUDGE_MW
+    way = np.where(more, 1.0, -1.0 * less).ravel()
+    nudge = np.r_[np.full(system.requirement.size, -0.5), np.r_[way, np.full(len(gate) - len(t), 0.5)][order]]
     rows = np.r_[system.requirement.ravel(), np.r_[system.balance.ravel(), system.limit_rows][order]]
     penalties = np.r_[
         context.case.balance_penalty, known.element_penalty.ravel(), context.case.reserves.shortage_price.ravel()
@@ -83,7 +86,7 @@ def solve_congested(slacks: Slacks, guess: Duals, clock: Clock, threads: int = 1
     turnover = (abs(guess.balance).mean() + 1) * (abs(system.context.case.buses.load_mw[:, system.span]).sum() + 1)
     mapper = partial(clock.map, threads=threads)
     with suppress(SolverError):
-        lp = InteriorLp(program, lambda: _border(system), system.row_duals(guess), turnover / 2, mapper)
+        lp = InteriorLp(program, lambda: _border(slacks), system.row_duals(guess), turnover / 2, mapper)
         look_at = LOOK_AFTER * lp.gap
         for _ in range(MOST_ITERATIONS):
             if (optimum := lp.step(within=1e-3 + 1e-11 * turnover)) is not None:

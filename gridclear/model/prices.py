@@ -18,9 +18,9 @@ def rising_duals(lp: Lp, slacks: Slacks, solution: LpSolution, clock: Clock) -> 
     system, program = slacks.system, lp.program
     rows = system.balance.ravel()
     load, found = program.row_lower[rows].copy(), system.duals(solution.duals)
-    stuck = np.zeros(len(rows), bool)
+    # Where an island cannot take more load in some period, its price stays as it is.
+    stuck = system.leeway_mw()[0].ravel() < NUDGE_MW
     if (nudged := _nudged(lp, rows, load, ~stuck, clock)) is None and len(rows) <= 200:
-        # Some island cannot take more load in some period, so its price stays as it is.
         stuck = np.array([_nudged(lp, rows, load, rows == row, clock) is None for row in rows])
         nudged = _nudged(lp, rows, load, ~stuck, clock)
     if nudged is None:

@@ -71,6 +71,10 @@ class Slacks:
         columns = columns[columns < len(x)]
         return float(self.program.cost[columns] @ x[columns])
 
+    def missing_mw(self) -> Floats:
+        """[kind, island, period]: what the columns that are not there yet could shed and spill."""
+        return np.array([self.system.context.grid.by_island(part) for part in self._room])
+
     def wanted(self, price: Floats) -> Floats:
         """[kind, bus, period]: what each missing column would gain per MW at [bus, period] prices, or 0."""
         gain = np.array([price, -price]) - self.penalty
@@ -105,7 +109,7 @@ class Slacks:
     def open_pools(self) -> bool:
         """Stand pools in for all missing columns, if any are missing. No limit may be added while they are open."""
         system, program = self.system, self.program
-        room = np.array([system.context.grid.by_island(part) for part in self._room])
+        room = self.missing_mw()
         kinds, islands, periods = np.nonzero(room > 0)
         columns = program.add_columns(self.penalty[periods], 0, room[room > 0])
         program.add_entries(system.balance[islands, periods], columns, np.take(SIGN, kinds))

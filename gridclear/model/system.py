@@ -200,6 +200,18 @@ class System:
         moved = np.bincount(cell, table["mw"] * x[table["column"]], self.fixed_mw.size)
         return self.fixed_mw + moved.reshape(self.fixed_mw.shape)
 
+    def leeway_mw(self) -> tuple[Floats, Floats]:
+        """[island, period]: how much more load, and how much less, the columns' bounds alone could serve."""
+        table, program, grid = self.injections, self.program, self.context.grid
+        ends = (
+            table["mw"]
+            * program.live[table["column"]]
+            * [program.lower[table["column"]], program.upper[table["column"]]]
+        )
+        cell, fixed = grid.island[table["bus"]] * self.periods + table["t"], grid.by_island(self.fixed_mw)
+        most, least = (np.bincount(cell, mw, fixed.size).reshape(fixed.shape) for mw in (ends.max(0), ends.min(0)))
+        return fixed + most, -(fixed + least)
+
     def overload_mw(self, x: Floats) -> Floats:
         """[watched element, period] overloads that `x` pays for."""
         return np.append(x, 0.0)[np.minimum(self._overload, len(x))]

@@ -5,9 +5,11 @@ often prove the gap.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 
+from gridclear.errors import SolverError
 from gridclear.model.congested import is_dense, row_width
 from gridclear.model.system import Duals
 from gridclear.reduction.ascent import ascend
@@ -47,7 +49,8 @@ def approach(search: Search, duals: Duals, rough: bool) -> Evaluation:
                 search.guess = Guess(duals)
                 search.resume()
             if not search.proven:
-                _dive(search, climb, effort)
+                with suppress(SolverError):  # the master may do better
+                    _dive(search, climb, effort)
             if search.proven or not is_dense(context):
                 break
     return best

@@ -4,7 +4,7 @@ Most outputs are plain from rough prices. So the linear program holds each withi
 bands of the units that would do better at its prices, until none would: that is the exact optimum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gridclear.model.commitment import CommitmentModel
 from gridclear.model.congested import is_dense, solve_congested
 from gridclear.model.context import Context
 from gridclear.model.fleet import Fleet
-from gridclear.model.prices import rising_duals
+from gridclear.model.prices import NUDGE_MW, rising_duals
 from gridclear.model.secure import solve_securely
 from gridclear.model.system import Duals, System, network_price
 from gridclear.model.thermal import Region
@@ -80,6 +80,16 @@ def _widened(model: CommitmentModel, x: Floats, duals: Duals) -> Region | None:
     return banded(fleet, region.status, np.minimum(region.low_mw, low), np.maximum(region.high_mw, high))
 
 
+def _with_room_to_rise(model: CommitmentModel) -> Region | None:
+    """A wider region if the bands alone keep an island from serving the one more MW that sets its price."""
+    context, region = model.context, model.region
+    if region.high_mw is None:
+        return None
+    full = model.system.leeway_mw()[0][context.grid.island[context.case.thermal.bus]] < NUDGE_MW
+    held = full & (region.status == 1) & (region.high_mw < context.fleet.max_mw)
+    return replace(region, high_mw=np.where(held, np.inf, region.high_mw)) if held.any() else None
+
+
 def banded(fleet: Fleet, status: Status, low: Floats, high: Floats) -> Region:
     """Only simple units get a band, as only their responses are exact."""
     simple = fleet.simple[:, None]
@@ -116,6 +126,8 @@ def dispatch(
     while True:
         rounds += 1
         model = CommitmentModel(context, region)
+        if (opened := _with_room_to_rise(model)) is not None:
+            region, model = opened, CommitmentModel(context, opened)
         if modes is not None:
             model.storage.fix(modes)
         lp = Lp(model.program, primal_feasibility_tolerance=tolerance_mw)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 import gridclear
 from gridclear.clock import Clock, OutOfTime
+from gridclear.errors import SolverError
 from gridclear.examples import generate
 from gridclear.formats import parse_case
 from gridclear.hooks import Hooks
@@ -135,6 +136,38 @@ def test_where_prices_are_not_unique_they_are_those_of_one_more_mw():
     assert duals.requirement == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("hours", [2, 60])
+def test_each_island_is_priced_at_one_more_mw_whatever_its_load_and_its_neighbours(large, hours, request):
+    answers = request.getfixturevalue("as_if_large") if large else []
+    offers = {"a": [(50, 10), (100, 40)], "idle": [(50, 25)], "bid": [(50, 10), (100, 45)]}
+    document = {
+        "format": "gridclear/1",
+        "periods": hours,
+        "balance_penalty": 1000,
+        "buses": {"a": {}, "b": {"load_mw": 50}, "idle": {}, "bid": {}, "stranded": {"load_mw": 1}, "empty": {}},
+        "lines": {"ab": {"from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "normal_limit_mw": 90}},
+        "demand_bids": {"works": {"bus": "bid", "mw": 50, "price": 100}},
+        "thermal_units": {
+            f"{bus}{price}": unit(0, most, price, bus=bus, must_run=True, **running(0))
+            for bus, own in offers.items()
+            for most, price in own
+        },
+    }
+    buses = gridclear.clear(parse_case(document), threads=1)["buses"]
+    for bus, price in {"a": 40, "b": 40, "idle": 25, "bid": 45, "stranded": 1000}.items():
+        assert buses[bus]["lmp"] == pytest.approx([price] * hours, abs=1e-3), bus
+    assert bool(answers) == large and None not in answers
+
+
+def test_a_solver_failure_in_the_dive_leaves_the_search_to_the_master(as_if_large, monkeypatch):
+    def fail(*arguments):
+        raise SolverError("numerical trouble")
+
+    monkeypatch.setattr(approach, "offer_rounded", fail)
+    assert gridclear.clear(parse_case(generate(0, periods=6)), gap=0.01, threads=1).status == "optimal"
+
+
 def test_the_interior_point_method_heeds_the_clock():
     with pytest.raises(OutOfTime):
         by_interior_point(market([50, 60], {"g": unit(0, 100, 10)}), clock=Clock(0))
@@ -208,6 +241,7 @@ def test_warming_up_loads_every_kernel_that_the_large_grids_path_calls():
     script = """
 import gridclear
 from gridclear.clearing import warm_up
+from gridclear.errors import SolverError
 from gridclear.examples import generate
 from gridclear.formats import parse_case
 from gridclear.model import congested

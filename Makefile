@@ -24,7 +24,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.speed $(CASES) $(FLAGS)
 
 paper: $(VENV)/.with-bench
-	@test -n "$(CASES)" || { echo "Name the cases: make paper CASES=folder"; exit 2; }
+	@test -n "$(CASES)" || { echo "Name the case files: make paper CASES=case.json"; exit 2; }
 	$(BIN)/python -m benchmarks.paper $(CASES) $(FLAGS)
 
 install: $(VENV)/.installed

@@ -32,7 +32,7 @@ class _Part(BaseModel):
 
 
 class Violation(_Part):
-    kind: Literal["shed", "spill", "overload", "shortfall"]
+    kind: Literal["shed", "spill", "overload", "shortfall", "constraint"]
     element: str = Field(description="The table and the id, as in `buses.b1`.")
     period: int
     mw: float
@@ -43,6 +43,7 @@ class Violations(_Part):
     spill_mwh: float
     overload_mwh: float
     shortfall_mwh: float
+    constraint_mwh: float = Field(default=0.0, description="Weighted MWh beyond the bounds of general constraints.")
     count: int = Field(description="Pairs of element and period with a violation.")
     largest: list[Violation]
 
@@ -52,6 +53,12 @@ class _Proof(_Part):
     total_cost: float
     lower_bound: float | None = Field(description="No valid schedule costs less. Null if nothing is proven.")
     gap: float | None = Field(description="(total_cost − lower_bound) ÷ max(|total_cost|, 1).")
+
+
+class ZoneTotals(_Part):
+    load_mwh: float
+    output_mwh: float
+    lmp_mean: float = Field(description="Weighted by load.")
 
 
 class ResultSummary(_Proof):
@@ -71,6 +78,9 @@ class ResultSummary(_Proof):
     generator_revenue: float
     congestion_rent: float
     make_whole: float
+    loss_mwh: float = Field(default=0.0, description="Lost in lines and links.")
+    output_mwh_by_fuel: dict[str, float] = Field(default_factory=dict, description="The 20 largest of `fuels`.")
+    zones: dict[str, ZoneTotals] = Field(default_factory=dict, description="The 20 with the most load.")
 
 
 class ThermalResult(_Part):
@@ -86,6 +96,7 @@ class StorageResult(_Part):
     charge_mw: Withdrawn
     discharge_mw: Supplied
     level_mwh: Series = Field(description="At the end of each period.")
+    spilled_inflow_mw: Series | None = Field(default=None, description="Inflow that did not fit.")
     reserve_mw: dict[str, Series] = Field(default_factory=dict, description="Awards by product.")
 
 
@@ -107,7 +118,8 @@ class BlockOrderResult(_Part):
 
 
 class LinkResult(_Part):
-    flow_mw: Series
+    flow_mw: Series = Field(description="What is sent.")
+    loss_mw: Series | None = None
 
 
 class FlowResult(_Part):
@@ -115,11 +127,44 @@ class FlowResult(_Part):
     overload_mw: Series | None = Field(default=None, description="The worst over the base case and contingencies.")
 
 
+class LineResult(FlowResult):
+    loss_mw: Series | None = Field(default=None, description="By the tangent at `base_flow_mw`, half at each end.")
+    base_flow_mw: Annotated[Series | None, Mark.NO_COLUMN] = Field(
+        default=None, description="The flow at which its loss was linearised."
+    )
+
+
+class ConstraintResult(_Part):
+    """One value for each period, for each day, or for the horizon."""
+
+    over: Literal["period", "day", "horizon"]
+    value: Series = Field(description="The weighted sum, with `initial_mwh`.")
+    shadow_price: Series = Field(description="What one more weighted MWh of room would save.")
+    direction: list[Literal[-1, 0, 1]] = Field(description="1 where `max` has that price, and -1 where `min` has.")
+    violation: Series | None = Field(default=None, description="How far the sum is beyond a bound.")
+
+
+class HubResult(_Part):
+    lmp: Series
+
+
+class ZoneResult(_Part):
+    load_mw: Series
+    output_mw: Series = Field(description="Of its units, with storage's discharge less its charge.")
+    lmp: Series = Field(description="Weighted by load.")
+
+
+class FuelResult(_Part):
+    output_mw: Series = Field(description="For storage, discharge less charge.")
+
+
 class BusResult(_Part):
     load_mw: Series
-    lmp: Series = Field(description="In $/MWh: energy + congestion.")
+    lmp: Series = Field(description="In $/MWh: energy + congestion + loss.")
     energy: Series
     congestion: Series
+    loss: Series | None = Field(default=None, description="Only in a case with losses.")
+    loss_factor: Series | None = Field(default=None, description="What is lost of one MW sent to the reference.")
     uncapped_lmp: Annotated[Series | None, Mark.NO_COLUMN] = Field(
         default=None, description="Before it was held to the balance penalty."
     )
@@ -164,7 +209,8 @@ class LoadAccount(_Part):
 class SettlementTotals(_Part):
     load_payment: float = Field(description="All that buyers pay for energy.")
     generator_revenue: float = Field(description="All that sellers get for energy.")
-    congestion_rent: float = Field(description="Flows times price differences: load_payment − generator_revenue.")
+    congestion_rent: float = Field(description="load_payment − generator_revenue − loss_surplus.")
+    loss_surplus: float = Field(default=0.0, description="What prices collect for lines' losses beyond their cost.")
     fixed_load_payment: float
     bid_payment: float
     storage_payment: float
@@ -217,10 +263,14 @@ class ResultDocument(_Proof):
     virtual_bids: dict[str, VirtualResult] = Field(default_factory=dict)
     block_orders: dict[str, BlockOrderResult] = Field(default_factory=dict)
     buses: dict[str, BusResult]
-    lines: dict[str, FlowResult]
+    lines: dict[str, LineResult]
     hvdc_links: dict[str, LinkResult]
     interfaces: dict[str, FlowResult]
     reserves: dict[str, ReserveResult]
+    constraints: dict[str, ConstraintResult] = Field(default_factory=dict)
+    hubs: dict[str, HubResult] = Field(default_factory=dict)
+    zones: dict[str, ZoneResult] = Field(default_factory=dict)
+    fuels: dict[str, FuelResult] = Field(default_factory=dict)
     binding_constraints: list[BindingConstraint]
     settlement: Settlement
     reduction: dict[str, Any] = Field(description="What the method fixed and enforced, and each solver's attempts.")

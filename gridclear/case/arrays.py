@@ -5,9 +5,11 @@ limit is ``inf``, and so is the penalty of a hard limit. Shapes use T for period
 the table's own element.
 """
 
-from dataclasses import dataclass
+import pickle
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +30,26 @@ class Buses:
 
 
 @dataclass(frozen=True, eq=False)
+class Hubs:
+    """A *node* is a bus, or the number of buses plus a hub. The `term_` arrays list weights that add up to 1."""
+
+    ids: tuple[str, ...]
+    term_hub: Ints
+    term_bus: Ints
+    term_weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """What changes no clearing. None stands for what is not stated."""
+
+    zone: tuple[str | None, ...]  # by bus
+    x: tuple[float | None, ...]
+    y: tuple[float | None, ...]
+    fuel: dict[str, tuple[str | None, ...]]  # by table of units, and unit
+
+
+@dataclass(frozen=True, eq=False)
 class Lines:
     """Flow from `source` to `target` = susceptance × angle difference + `shift_mw`."""
 
@@ -40,6 +62,8 @@ class Lines:
     emergency_limit_mw: Floats  # [line, T]
     penalty: Floats  # [line, T]
     hard_normal: Bools  # [line]: the normal limit is hard, and `penalty` applies only after a contingency
+    out: Bools  # [line, T]: it has left the network, and has no limits
+    loss_per_mw2: Floats  # it loses this × flow², half at each end; all 0 unless the case has losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +129,8 @@ class BlockKind(IntEnum):
 class Blocks:
     """Everything that clears at any amount between two bounds, at one price.
 
-    A block injects its amount at `source` and withdraws it at `sink`; -1 stands for no bus. So an
-    HVDC link's `sink` is its sending end. A stepped demand bid is several blocks with one id.
+    A block injects its amount at the node `source` and withdraws it at `sink`; -1 stands for none. So an
+    HVDC link's `sink` is its `from_bus`. A stepped demand bid is several blocks with one id.
     """
 
     ids: tuple[str, ...]
@@ -115,7 +139,8 @@ class Blocks:
     sink: Ints
     min_mw: Floats  # [block, T], finite; negative only for an HVDC link
     max_mw: Floats  # [block, T], finite
-    cost: Floats  # [block, T]; minus the price for one who buys
+    cost: Floats  # [block, T]; minus the price for one who buys; an HVDC link pays it either way
+    loss_share: Floats  # of what an HVDC link sends, either way
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +159,7 @@ class StorageUnits:
     max_charge_mw: Floats
     min_discharge_mw: Floats
     max_discharge_mw: Floats
+    inflow_mw: Floats
     charge_cost: Floats
     discharge_cost: Floats
     simultaneous: Bools  # may charge and discharge at once
@@ -196,13 +222,35 @@ class ReserveOffers:
 
 
 @dataclass(frozen=True, eq=False)
+class Constraints:
+    """Bounds on weighted sums of MWh. Each has one *row* for each of its periods, its days or the horizon.
+
+    A term counts a unit's output, storage's discharge less its charge, what a bid or order clears, or a flow.
+    """
+
+    ids: tuple[str, ...]
+    over: tuple[str, ...]
+    term_constraint: Ints
+    term_table: tuple[str, ...]
+    term_element: Ints  # its position among the ids of that table
+    term_weight: Floats
+    row: Ints  # [constraint, T]: the row that each period counts toward; rising, first by constraint
+    min_mwh: Floats  # [row], less `initial_mwh`; MW × step for a constraint over periods
+    max_mwh: Floats
+    initial_mwh: Floats  # [row]
+    penalty: Floats  # [row], in $/MWh
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     name: str
     periods: int
     step_h: float
     start_time: datetime | None
+    day: Ints  # [T], from 0: by the calendar if the case is dated, and otherwise in spans of 24 h
     balance_penalty: Floats  # [T], never negative
     buses: Buses
+    hubs: Hubs
     lines: Lines  # with no lines at all, the buses form one copper plate unless `islanded`
     contingencies: Contingencies
     interfaces: Interfaces
@@ -213,7 +261,15 @@ class Case:
     reserves: Reserves
     thermal_offers: ReserveOffers
     storage_offers: ReserveOffers
+    constraints: Constraints
+    labels: Labels
+    losses: bool  # whether it asks for them
     warnings: tuple[str, ...]
+    packed: bytes = field(default=b"", repr=False)  # the native document, which takes far more memory as objects
+
+    def document(self) -> dict[str, Any]:
+        """A fresh copy of the native document that it was built from."""
+        return pickle.loads(self.packed)
 
     @property
     def islanded(self) -> bool:

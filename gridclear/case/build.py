@@ -1,6 +1,7 @@
 """From a native document to the array-backed case, with every input rule checked on the way."""
 
 import dataclasses
+import pickle
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -9,13 +10,16 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from gridclear.case import grid, products, schema
-from gridclear.case.arrays import BlockOrders, Case, Floats
+from gridclear.case.arrays import BlockOrders, Case, Floats, Labels
 from gridclear.case.cautions import cautions, stale_state
 from gridclear.case.columns import Source, Table
+from gridclear.case.constraints import build_constraints
 from gridclear.case.findings import Findings, nearest, quote, refusal
+from gridclear.case.outages import build_availability
 from gridclear.case.shape import check_shape
 from gridclear.case.storage import build_storage
 from gridclear.case.thermal import build_thermal
+from gridclear.case.times import day_of_period
 from gridclear.errors import Problem, TooLargeError
 
 
@@ -35,7 +39,8 @@ def build_case(document: dict[str, Any], warnings: Iterable[str] = (), max_eleme
     if findings.problems:
         raise refusal(findings.problems)
     _freeze(case)
-    return dataclasses.replace(case, warnings=(*warnings, *findings.warnings, *cautions(case)))
+    warnings = (*warnings, *findings.warnings, *cautions(case))
+    return dataclasses.replace(case, warnings=warnings, packed=pickle.dumps(document))
 
 
 def _assemble(source: Source) -> Case:
@@ -47,25 +52,40 @@ def _assemble(source: Source) -> Case:
     start_time = _start_time(header)
     source.findings.warnings += stale_state(_initial_state_time(header), start_time)
     penalty = header.spread(header.series("balance_penalty", np.inf))[0]
+    day, losses = day_of_period(start_time, source.step_h, source.periods or 1), header.values("losses")[0]
+    available = build_availability(tables, start_time)
     return Case(
         name=header.values("name")[0],
         periods=source.periods or 1,
         step_h=source.step_h,
         start_time=start_time,
+        day=day,
         balance_penalty=penalty,
         buses=grid.build_buses(buses),
-        lines=grid.build_lines(lines, buses, header.numbers("base_mva")[0]),
+        hubs=grid.build_hubs(tables["hubs"], buses),
+        lines=grid.build_lines(lines, buses, header.numbers("base_mva")[0], losses, available["lines"]),
         contingencies=grid.build_contingencies(tables["contingencies"], lines),
         interfaces=grid.build_interfaces(tables["interfaces"], lines),
         thermal=build_thermal(tables["thermal_units"], buses),
-        blocks=products.build_blocks(tables),
-        storage=build_storage(tables["storage_units"], buses),
+        blocks=products.build_blocks(tables, available),
+        storage=build_storage(tables["storage_units"], buses, available["storage_units"].max_mw),
         block_orders=_block_orders(tables["block_orders"], buses, penalty),
         reserves=products.build_reserves(reserves),
         thermal_offers=products.build_offers(tables["thermal_units"], reserves),
         storage_offers=products.build_offers(tables["storage_units"], reserves),
+        constraints=build_constraints(tables, day),
+        labels=_labels(tables),
+        losses=losses,
         warnings=(),
     )
+
+
+def _labels(tables: dict[str, Table]) -> Labels:
+    buses = tables["buses"]
+    fuel = {name: tuple(table.values("fuel")) for name, table in tables.items() if "fuel" in table.model.model_fields}
+    for field, other in ("xy", "yx"):
+        buses.reject(buses.stated(other) & ~buses.stated(field), field, f"is required with `{other}`")
+    return Labels(tuple(buses.values("zone")), tuple(buses.values("x")), tuple(buses.values("y")), fuel)
 
 
 def _block_orders(orders: Table, buses: Table, penalty: Floats) -> BlockOrders:
@@ -149,6 +169,9 @@ def check_size(document: dict[str, Any], limit: int) -> None:
         if not isinstance(entries, dict):
             continue
         rows = 0 if name == "contingencies" else len(entries)
+        if name in ("hubs", "constraints"):  # each of their terms enters the model in every period
+            terms = (entry.get("buses") or entry.get("terms") for entry in entries.values() if isinstance(entry, dict))
+            rows += sum(len(group) for group in terms if isinstance(group, dict))
         for field in model.model_fields.keys() & schema.PARTS.keys():
             groups = (entry.get(field) for entry in entries.values() if isinstance(entry, dict))
             counts = [len(group) for group in groups if isinstance(group, list | dict)]

@@ -1,12 +1,14 @@
-"""Arrays and input rules of buses, lines, contingencies and interfaces."""
+"""Arrays and input rules of buses, hubs, lines, contingencies and interfaces."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from gridclear.case.arrays import Buses, Contingencies, Floats, Interfaces, Ints, Lines
+from gridclear.case.arrays import Buses, Contingencies, Floats, Hubs, Interfaces, Ints, Lines
 from gridclear.case.columns import Table
 from gridclear.case.findings import some
+from gridclear.case.outages import Availability
 from gridclear.case.schema import MAX_MW
 
 _PER_UNIT_RANGE = (1e-9, 1e9)
@@ -16,7 +18,28 @@ def build_buses(buses: Table) -> Buses:
     return Buses(buses.ids, buses.spread(buses.series("load_mw")))
 
 
-def build_lines(lines: Table, buses: Table, base_mva: float) -> Lines:
+def build_hubs(hubs: Table, buses: Table) -> Hubs:
+    names, owner = hubs.members("buses")
+    weight = np.array([w for weights in hubs.values("buses") for w in (weights or {}).values()], float)
+    total, kept = np.bincount(owner, weight, len(hubs.ids)), weight > 0
+    hubs.reject(total == 0, "buses", "needs a bus with a weight above 0")
+    for row in (row for row, key in enumerate(hubs.ids) if key in buses.index):
+        hubs.add(row, "", "has the id of a bus, so a bid could not tell them apart")
+    return Hubs(hubs.ids, owner[kept], hubs.look_up("buses", names, owner, buses)[kept], (weight / total[owner])[kept])
+
+
+def nodes(buses: Table, hubs: Table) -> Table:
+    """Where a bid can lie, for looking up."""
+    return replace(buses, ids=buses.ids + hubs.ids)
+
+
+def build_lines(lines: Table, buses: Table, base_mva: float, losses: bool, available: Availability) -> Lines:
+    def limit(field: str) -> Floats:
+        return lines.spread(np.where(available.out, np.inf, np.minimum(lines.limits(field), available.max_mw)))
+
+    resistance = lines.numbers("resistance_pu")
+    if losses and not resistance.any():
+        lines.source.findings.warnings.append("Losses are on, but no line has a `resistance_pu`, so there are none.")
     source, target = ends(lines, buses, "from_bus", "to_bus")
     susceptance = _susceptance(lines)
     return Lines(
@@ -25,10 +48,12 @@ def build_lines(lines: Table, buses: Table, base_mva: float) -> Lines:
         target=target,
         susceptance=susceptance,
         shift_mw=0.0 - susceptance * base_mva * np.radians(lines.numbers("phase_shift_deg")),
-        normal_limit_mw=lines.spread(lines.limits("normal_limit_mw")),
-        emergency_limit_mw=lines.spread(lines.limits("emergency_limit_mw")),
+        normal_limit_mw=limit("normal_limit_mw"),
+        emergency_limit_mw=limit("emergency_limit_mw"),
         penalty=lines.spread(lines.series("overload_penalty", np.inf)),
         hard_normal=lines.numbers("hard_normal_limit") == 1,
+        out=lines.spread(available.out),
+        loss_per_mw2=resistance / base_mva * losses,
     )
 
 

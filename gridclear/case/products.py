@@ -7,29 +7,30 @@ import numpy as np
 from gridclear.case.arrays import BlockKind, Blocks, Floats, Ints, ReserveKind, ReserveOffers, Reserves
 from gridclear.case.columns import Table
 from gridclear.case.findings import quote
-from gridclear.case.grid import ends
+from gridclear.case.grid import ends, nodes
+from gridclear.case.outages import Availability
 
 
-def build_blocks(tables: Mapping[str, Table]) -> Blocks:
+def build_blocks(tables: Mapping[str, Table], available: Mapping[str, Availability]) -> Blocks:
     """Profiled units, demand bids, virtual bids and HVDC links, in that order and each as listed."""
     buses = tables["buses"]
     groups = [
-        _profiled(tables["profiled_units"], buses),
-        _bids(tables["demand_bids"], buses),
-        _virtuals(tables["virtual_bids"], buses),
-        _links(tables["hvdc_links"], buses),
+        _profiled(tables["profiled_units"], buses, available["profiled_units"].max_mw),
+        _bids(tables["demand_bids"], places := nodes(buses, tables["hubs"])),
+        _virtuals(tables["virtual_bids"], places),
+        _links(tables["hvdc_links"], buses, available["hvdc_links"].max_mw),
     ]
     arrays = {name: np.concatenate([vars(g)[name] for g in groups]) for name in vars(groups[0]) if name != "ids"}
     return Blocks(ids=tuple(key for group in groups for key in group.ids), **arrays)
 
 
-def _profiled(units: Table, buses: Table) -> Blocks:
+def _profiled(units: Table, buses: Table, most: Floats) -> Blocks:
     low, high = units.series("min_mw"), units.series("max_mw")
     units.require_order("min_mw", low, "max_mw", high)
-    count = len(units.ids)
+    count, high = len(units.ids), np.minimum(high, most)
     series = map(units.spread, (np.minimum(low, high), high, units.series("price")))
     kind = np.full(count, BlockKind.PROFILED)
-    return Blocks(units.ids, kind, units.references("bus", buses), np.full(count, -1), *series)
+    return Blocks(units.ids, kind, units.references("bus", buses), np.full(count, -1), *series, np.zeros(count))
 
 
 def _bids(bids: Table, buses: Table) -> Blocks:
@@ -45,7 +46,8 @@ def _bids(bids: Table, buses: Table) -> Blocks:
         for field in ("mw", "price")
     )
     ids, sink = tuple(bids.ids[row] for row in owner[order]), bids.references("bus", buses)[owner[order]]
-    return Blocks(ids, np.full(len(ids), BlockKind.BID), np.full(len(ids), -1), sink, np.zeros_like(mw), mw, 0 - price)
+    kind, none = np.full(len(ids), BlockKind.BID), np.full(len(ids), -1)
+    return Blocks(ids, kind, none, sink, np.zeros_like(mw), mw, 0 - price, np.zeros(len(ids)))
 
 
 def _virtuals(bids: Table, buses: Table) -> Blocks:
@@ -58,17 +60,20 @@ def _virtuals(bids: Table, buses: Table) -> Blocks:
     source, sink = ends(bids, buses, "source_bus", "sink_bus")
     mw, price = bids.spread(bids.series("mw")), bids.spread(bids.series("price"))
     cost = np.where(inc[:, None], price, 0 - price)
-    return Blocks(bids.ids, kind, np.where(inc, bus, source), np.where(dec, bus, sink), np.zeros_like(mw), mw, cost)
+    source, sink = np.where(inc, bus, source), np.where(dec, bus, sink)
+    return Blocks(bids.ids, kind, source, sink, np.zeros_like(mw), mw, cost, np.zeros(len(kind)))
 
 
-def _links(links: Table, buses: Table) -> Blocks:
+def _links(links: Table, buses: Table, most: Floats) -> Blocks:
     sending, receiving = ends(links, buses, "from_bus", "to_bus")
     high, stated = links.series("max_mw"), links.stated("min_mw")[:, None] | links.faulty("min_mw")[:, None]
     links.reject(~stated & (high < 0), "max_mw", "cannot be negative unless `min_mw` is given")
     low = links.series("min_mw")
     links.require_order("min_mw", low, "max_mw", high)
     low, high = links.spread(np.where(stated, np.minimum(low, high), 0 - high)), links.spread(high)
-    return Blocks(links.ids, np.full(len(links.ids), BlockKind.HVDC), receiving, sending, low, high, np.zeros_like(low))
+    low, high = (np.clip(bound, 0 - most, most) for bound in (low, high))
+    kind, toll = np.full(len(links.ids), BlockKind.HVDC), links.spread(links.series("price"))
+    return Blocks(links.ids, kind, receiving, sending, low, high, toll, links.numbers("loss_share"))
 
 
 def build_reserves(reserves: Table) -> Reserves:

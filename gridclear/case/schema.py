@@ -48,6 +48,11 @@ BoundSeries = Annotated[float | Many[float | None] | None, _IN_ORDER]
 PenaltySeries = Annotated[Charge | Many[Charge | None] | None, _IN_ORDER]
 
 BusId = Annotated[str, Field(description="The id of its bus.")]
+NodeId = Annotated[str, Field(description="The id of its bus, or of a hub.")]
+Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Fuel = Annotated[Label | None, Field(description="A label, by which results total the output.")]
+Weight = Annotated[float, Field(ge=-1e6, le=1e6)]
+Period = Annotated[int, Field(ge=0, le=MAX_PERIODS)]
 
 
 class Element(BaseModel):
@@ -56,6 +61,15 @@ class Element(BaseModel):
 
 class Bus(Element):
     load_mw: MwSeries = Field(default=0.0, description="Fixed load. A negative load is a fixed injection.")
+    zone: Label | None = Field(default=None, description="A label, by which results total load, output and prices.")
+    x: float | None = Field(default=None, description="Longitude, or any coordinate that grows eastward, for the map.")
+    y: float | None = Field(default=None, description="Latitude, or any coordinate that grows northward.")
+
+
+class Hub(Element):
+    """A weighted mean of buses' prices. A bid at a hub is spread over its buses."""
+
+    buses: dict[str, Annotated[float, Field(ge=0, le=1e9)]] = Field(description="Weights, which are scaled to 1.")
 
 
 class Line(Element):
@@ -65,6 +79,7 @@ class Line(Element):
     to_bus: str = Field(description="Positive flow enters this bus.")
     reactance_pu: float | None = Field(default=None, description="Series reactance, times any tap ratio. Never 0.")
     susceptance_pu: float | None = Field(default=None, description="One over the reactance. Never 0.")
+    resistance_pu: float = Field(default=0.0, ge=0, le=1e6, description="Series resistance, which `losses` uses.")
     phase_shift_deg: float = Field(
         default=0.0, ge=-360, le=360, description="Fixed shift, subtracted from the angle of `from_bus` over `to_bus`."
     )
@@ -90,12 +105,40 @@ class Interface(Element):
 
 
 class HvdcLink(Element):
-    """A lossless link whose flow the clearing chooses."""
+    """A link whose flow the clearing chooses. Its flow is what is sent."""
 
     from_bus: str = Field(description="Positive flow leaves this bus.")
     to_bus: str = Field(description="Positive flow enters this bus.")
     max_mw: MwSeries = Field(description="Greatest flow.")
     min_mw: MwSeries | None = Field(default=None, description="Least flow; by default, minus `max_mw`.")
+    price: PriceSeries = Field(default=0.0, description="A toll in $/MWh on what is sent, either way.")
+    loss_share: float = Field(default=0.0, ge=0, le=0.999, description="The share of what is sent that is lost.")
+
+
+class Outage(Element):
+    """An element is out, or derated, for a span of periods or of time. An end that is not stated is the horizon's."""
+
+    element: str = Field(description="A line, link, unit or storage unit, as in `lines.north`.")
+    first_period: Period | None = Field(default=None, description="The first period out.")
+    last_period: Period | None = Field(default=None, description="The last period out.")
+    start: str | None = Field(default=None, description="In place of `first_period`: when it begins, in ISO 8601.")
+    end: str | None = Field(default=None, description="In place of `last_period`: when the element is back.")
+    max_mw: Amount | None = Field(default=None, description="For a derate: what the element can still do.")
+
+
+class Constraint(Element):
+    """Bounds on a weighted sum of outputs and flows."""
+
+    terms: dict[str, Weight] = Field(description="The weight of each element, named as in `thermal_units.coal`.")
+    min: BoundSeries = Field(default=None, description="Least sum. Over days, a list may have one value for each day.")
+    max: BoundSeries = Field(default=None, description="Greatest sum.")
+    over: Literal["period", "day", "horizon"] = Field(
+        default="period", description="Whether it bounds the MW of each period, or the MWh of each day or of all."
+    )
+    penalty: Charge | None = Field(default=None, description="$ for each weighted MWh beyond; null for a hard limit.")
+    initial_mwh: float = Field(
+        default=0.0, ge=-MAX_COST, le=MAX_COST, description="What the first day, or the horizon, has already summed."
+    )
 
 
 class CurvePoint(Element):
@@ -122,6 +165,7 @@ class ThermalUnit(Element):
     """A unit that is committed. It states `cost_curve` or `offer_blocks`."""
 
     bus: BusId
+    fuel: Fuel = None
     cost_curve: list[CurvePoint] | None = Field(
         default=None, min_length=1, description="A convex curve from the minimum output to the maximum."
     )
@@ -149,6 +193,9 @@ class ThermalUnit(Element):
     initial_output_mw: Amount | None = Field(
         default=None, description="Output just before period 0. Required of a unit that is on."
     )
+    max_starts: Period | None = Field(default=None, description="The most starts in each day.")
+    initial_starts: Period = Field(default=0, description="Starts already made on the day of period 0.")
+    fast_start: bool = Field(default=False, description="Whether a real-time clearing may start or stop it.")
     must_run: FlagSeries = Field(default=False, description="Periods in which it has to be on.")
     must_off: FlagSeries = Field(default=False, description="Periods in which it has to be off.")
     reserve_offers: dict[str, ReserveOffer] = Field(
@@ -164,6 +211,7 @@ class ProfiledUnit(Element):
     """Wind, solar, hydro or imports: any output between two bounds, with no commitment."""
 
     bus: BusId
+    fuel: Fuel = None
     max_mw: AmountSeries = Field(description="Available output.")
     min_mw: AmountSeries = Field(default=0.0, description="Output that has to be taken.")
     price: PriceSeries = Field(default=0.0, description="$/MWh.")
@@ -171,6 +219,7 @@ class ProfiledUnit(Element):
 
 class StorageUnit(Element):
     bus: BusId
+    fuel: Fuel = None
     max_level_mwh: EnergySeries = Field(description="Greatest level at the end of a period.")
     min_level_mwh: EnergySeries = Field(default=0.0, description="Least level at the end of a period.")
     initial_level_mwh: Energy = Field(default=0.0, description="Level just before period 0.")
@@ -183,6 +232,7 @@ class StorageUnit(Element):
     charge_efficiency: EfficiencySeries = Field(default=1.0, description="Share of the energy drawn that is stored.")
     discharge_efficiency: EfficiencySeries = Field(default=1.0, description="Share of the energy spent that is given.")
     loss_per_h: ShareSeries = Field(default=0.0, description="Share of the level that is lost in an hour.")
+    inflow_mw: AmountSeries = Field(default=0.0, description="Added to the level. What does not fit is spilled.")
     charge_cost: PriceSeries = Field(default=0.0, description="$/MWh drawn.")
     discharge_cost: PriceSeries = Field(default=0.0, description="$/MWh given.")
     simultaneous: FlagSeries = Field(default=True, description="Whether it may charge and discharge in one period.")
@@ -194,7 +244,7 @@ class StorageUnit(Element):
 class DemandBid(Element):
     """Demand that clears only at or below its price. It states `mw` and `price`, or `blocks`."""
 
-    bus: BusId
+    bus: NodeId
     mw: AmountSeries | None = Field(default=None, description="The most that it buys.")
     price: PriceSeries | None = Field(default=None, description="$/MWh.")
     blocks: list[Block] | None = Field(default=None, min_length=1, description="Steps, each cleared on its own.")
@@ -202,7 +252,7 @@ class DemandBid(Element):
 
 class VirtualBid(Element):
     kind: Literal["inc", "dec", "utc"] = Field(description="Supply, demand, or a spread from a source to a sink.")
-    bus: str | None = Field(default=None, description="The bus of an `inc` or a `dec`.")
+    bus: str | None = Field(default=None, description="The bus or hub of an `inc` or a `dec`.")
     source_bus: str | None = Field(default=None, description="Where a `utc` injects.")
     sink_bus: str | None = Field(default=None, description="Where a `utc` withdraws.")
     mw: AmountSeries = Field(description="The most that clears.")
@@ -256,6 +306,7 @@ class CaseDocument(Element):
         default=10000.0, description="$/MWh of shed load or spilled output; null for a hard balance."
     )
     base_mva: float = Field(default=100.0, ge=0.001, le=1e6, description="The base of per-unit values.")
+    losses: bool = Field(default=False, description="Whether lines lose power, by their `resistance_pu`.")
     buses: dict[str, Bus] = Field(min_length=1, description="With no lines and no HVDC links, one copper plate.")
     lines: dict[str, Line] = Field(default_factory=dict, description="Lines and transformers.")
     contingencies: dict[str, Contingency] = Field(default_factory=dict, description="Outages to be secure against.")
@@ -268,6 +319,9 @@ class CaseDocument(Element):
     virtual_bids: dict[str, VirtualBid] = Field(default_factory=dict, description="INC, DEC and UTC bids.")
     block_orders: dict[str, BlockOrder] = Field(default_factory=dict, description="All-or-nothing orders.")
     reserves: dict[str, Reserve] = Field(default_factory=dict, description="Reserve products.")
+    hubs: dict[str, Hub] = Field(default_factory=dict, description="Weighted prices.")
+    outages: dict[str, Outage] = Field(default_factory=dict, description="Planned outages and derates.")
+    constraints: dict[str, Constraint] = Field(default_factory=dict, description="Limits on outputs and flows.")
 
 
 TABLES: dict[str, type[Element]] = {
@@ -283,6 +337,9 @@ TABLES: dict[str, type[Element]] = {
     "virtual_bids": VirtualBid,
     "block_orders": BlockOrder,
     "reserves": Reserve,
+    "hubs": Hub,
+    "outages": Outage,
+    "constraints": Constraint,
 }
 """The model of each table of a case, by its key."""
 

@@ -32,10 +32,14 @@ _NOT_MODELLED: dict[str, dict[str, tuple[str, ...]]] = {
         "the loss of a generator": ("thermal_units", "generators", "units"),
     },
     "thermal_units": {
-        "a limit on energy or starts over a day": ("max_daily_energy_mwh", "max_energy_mwh", "max_daily_starts"),
         "investment": ("investment_cost",),
     },
     "": {"more than one scenario": ("scenarios",)},
+}
+_ELSEWHERE = {
+    "max_daily_energy_mwh": "state a limit on energy in `constraints`",
+    "max_energy_mwh": "state a limit on energy in `constraints`",
+    "max_daily_starts": 'did you mean "max_starts"?',
 }
 
 Location = tuple[int | str, ...]
@@ -107,6 +111,9 @@ def _report(findings: Findings, table: str, element: Any, location: Location, er
         if field in names:
             findings.add(table, element, field, f"{feature} is not modelled")
             return
+    if table == "thermal_units" and field in _ELSEWHERE:
+        findings.add(table, element, field, f"{unknown_field(None)}; {_ELSEWHERE[field]}")
+        return
     model = schema.PARTS[str(location[0])] if len(location) > 1 else schema.TABLES.get(table, schema.CaseDocument)
     meant = nearest(location[-1], model.model_fields)
     findings.add(table, element, field, unknown_field(meant))
@@ -118,8 +125,10 @@ def _cause(error: ErrorDetails) -> str:
     kind, context, found = error["type"], error.get("ctx", {}), quote(error["input"])
     if kind == "missing":
         return "is required"
-    if kind == "too_short":
+    if kind in ("too_short", "string_too_short"):
         return "must not be empty"
+    if kind in ("string_too_long", "string_pattern_mismatch"):
+        return f"must be text of at most {_MAX_ID} characters with no control character"
     if kind in _WANTED:
         return f"must be {_WANTED[kind]}, not {found}"
     if kind == "literal_error":

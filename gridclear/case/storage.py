@@ -8,11 +8,18 @@ from gridclear.case.columns import Table
 _TOLERANCE_MWH = 1e-6
 
 
-def build_storage(units: Table, buses: Table) -> StorageUnits:
+def build_storage(units: Table, buses: Table, most_mw: Floats) -> StorageUnits:
+    """`most_mw` is what outages leave of each rate. Below its minimum, that is nothing."""
+
     def series(field: str) -> Floats:
         return units.spread(units.series(field))
 
-    low, high = _level_bounds(units)
+    (low, high), rates = _level_bounds(units), {}
+    for way in ("charge", "discharge"):
+        least, most = series(f"min_{way}_mw"), series(f"max_{way}_mw")
+        units.require_order(f"min_{way}_mw", least, f"max_{way}_mw", most)
+        usable = ~(most_mw < least)
+        rates |= {f"min_{way}_mw": least * usable, f"max_{way}_mw": np.minimum(most, most_mw) * usable}
     built = StorageUnits(
         ids=units.ids,
         bus=units.references("bus", buses),
@@ -22,16 +29,12 @@ def build_storage(units: Table, buses: Table) -> StorageUnits:
         retention=(1 - series("loss_per_h")) ** units.source.step_h,
         charge_efficiency=series("charge_efficiency"),
         discharge_efficiency=series("discharge_efficiency"),
-        min_charge_mw=series("min_charge_mw"),
-        max_charge_mw=series("max_charge_mw"),
-        min_discharge_mw=series("min_discharge_mw"),
-        max_discharge_mw=series("max_discharge_mw"),
+        **rates,
+        inflow_mw=series("inflow_mw"),
         charge_cost=series("charge_cost"),
         discharge_cost=series("discharge_cost"),
         simultaneous=series("simultaneous") == 1,
     )
-    units.require_order("min_charge_mw", built.min_charge_mw, "max_charge_mw", built.max_charge_mw)
-    units.require_order("min_discharge_mw", built.min_discharge_mw, "max_discharge_mw", built.max_discharge_mw)
     if units.ids and units.source.periods:
         _check_reach(units, built)
     return built
@@ -50,7 +53,7 @@ def _level_bounds(units: Table) -> tuple[Floats, Floats]:
 
 def _check_reach(units: Table, built: StorageUnits) -> None:
     """Refuse a level that is out of reach even at full rate. Minimum rates are left to the clearing."""
-    gain = built.max_charge_mw * built.charge_efficiency * units.source.step_h
+    gain = (built.max_charge_mw * built.charge_efficiency + built.inflow_mw) * units.source.step_h
     drain = built.max_discharge_mw / built.discharge_efficiency * units.source.step_h
     least = most = np.where(units.faulty("min_level_mwh", "final_min_level_mwh"), np.nan, built.initial_level_mwh)
     last = gain.shape[1] - 1

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import UTC, timedelta
 from typing import Any
 
 import numpy as np
 
 from gridclear.case.arrays import Case, Floats
+from gridclear.case.times import period_starts
 from gridclear.clock import Clock
 from gridclear.market.reference import energy_prices, island_of_bus, reference_weights
 from gridclear.market.settlement import IS_BOUND, settle
@@ -149,14 +149,8 @@ def _summary(
 
 
 def _timestamps(case: Case) -> list[str] | None:
-    """When each period begins. Steps are elapsed time, so a change of the clocks shows in the offset."""
     start = case.start_time
-    if start is None:
-        return None
-    elapsed = [timedelta(seconds=round(period * case.step_h * 3600)) for period in range(case.periods)]
-    if start.tzinfo is None:
-        return [(start + step).isoformat() for step in elapsed]
-    return [(start.astimezone(UTC) + step).astimezone(start.tzinfo).isoformat() for step in elapsed]
+    return start and [time.isoformat() for time in period_starts(start, case.step_h, case.periods)]
 
 
 def _lists(values: Floats) -> list[Any]:

@@ -47,7 +47,7 @@ FAULTS = [
     (("hvdc_links", "dc", "max_mw", -1), "hvdc_links.dc, max_mw: cannot be negative unless `min_mw` is given"),
     ((*COAL, "bus", ABSENT), "thermal_units.coal, bus: is required"),
     ((*COAL, "ramp_up", 5), 'thermal_units.coal, ramp_up: is not a known field; did you mean "ramp_up_mw_per_h"?'),
-    ((*COAL, "max_daily_starts", 2), "thermal_units.coal, max_daily_starts: a limit on energy or starts over a day"),
+    ((*COAL, "max_daily_starts", 2), "thermal_units.coal, max_daily_starts: is not a known field; did you"),
     ((*COAL, "cost_curve", 1, "cost_per_h", 2000), "thermal_units.coal, cost_curve: is not convex"),
     ((*COAL, "cost_curve", 1, "cost_per_h", [1300, 1300, 2000]), "thermal_units.coal, cost_curve: in period 2, is not"),
     ((*COAL, "cost_curve", 1, "mw", 10), "thermal_units.coal, cost_curve: outputs must not fall"),

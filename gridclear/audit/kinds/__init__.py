@@ -8,7 +8,7 @@ from gridclear.audit.kind import Kind
 from gridclear.case import schema
 from gridclear.case.arrays import Case
 
-_NO_RESOURCES = {"buses", "lines", "contingencies", "interfaces", "reserves"}
+_NO_RESOURCES = {"buses", "lines", "contingencies", "interfaces", "reserves", "hubs", "outages", "constraints"}
 
 
 @cache

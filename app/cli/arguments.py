@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Protocol, get_args, get_origin
 
+from app.cli.conversion import add_conversion_flags
 from gridclear import __version__
 from gridclear.options import Options
 
@@ -105,6 +106,7 @@ def _check(add: _AddCommand) -> None:
     parser = add("check", "cases:check", "validate a case, or audit a result against its case")
     parser.add_argument("case", metavar="CASE", help=_CASE)
     parser.add_argument("result", metavar="RESULT", nargs="?", help="a result file")
+    add_conversion_flags(parser)
 
 
 def _convert(add: _AddCommand) -> None:
@@ -114,12 +116,7 @@ def _convert(add: _AddCommand) -> None:
     group = parser.add_argument_group("the next day")
     group.add_argument("--after", metavar="RESULT", help="take the initial state from this earlier result")
     group.add_argument("--period", type=int, help="the period of RESULT to start after, from 0; default its last")
-    group = parser.add_argument_group("MATPOWER files")
-    group.add_argument("--load-profile", metavar="FILE", help="a table of load by period")
-    group.add_argument("--unit-data", metavar="FILE", help="a table of ramps, minimum times and start-up costs")
-    group.add_argument("--n-1", action="store_true", help="add the loss of each line as a contingency")
-    group.add_argument("--emergency-rating", choices=("A", "B", "C"), help="the rating after a contingency; default C")
-    group.add_argument("--time-zone", metavar="NAME", help="of the profile's times, such as Europe/Paris")
+    add_conversion_flags(parser)
 
 
 def _export(add: _AddCommand) -> None:

@@ -5,24 +5,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from app.cli.paths import STREAM, case_source, check_writable, read_bytes, refuse, replacing, write_json
+from app.cli.conversion import given_conversion, table_names
+from app.cli.paths import STREAM, case_source, check_writable, refuse, replacing, write_json
 from app.cli.result_file import read_json
 from app.cli.terminal import Terminal, counted, money
+from gridclear import formats
 from gridclear.case.arrays import BlockKind, Case
 from gridclear.errors import GridclearError
-from gridclear.formats import CaseSource, read_both
+from gridclear.formats import read_both
 from gridclear.result_tables import RESOURCE_TABLES
 
-_MATPOWER_EXTRAS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
 _SIZES = ("seed", "buses", "units", "periods")
 
 
-def load_case(name: str) -> Case:
-    return read_both(case_source(name))[1]
+def load_case(name: str, **conversion: Any) -> Case:
+    return read_both(case_source(name), **conversion)[1]
 
 
 def check(arguments: Namespace) -> None:
-    case = load_case(arguments.case)
+    case = load_case(arguments.case, **given_conversion(arguments))
     if arguments.result:
         _audit(case, arguments.result)
         return
@@ -34,16 +35,14 @@ def check(arguments: Namespace) -> None:
 def convert(arguments: Namespace) -> None:
     if arguments.period is not None and not arguments.after:
         raise refuse("--period", "chooses a period of an earlier result, so it needs --after")
-    _check_output(arguments.output, arguments.case, arguments.after, arguments.load_profile, arguments.unit_data)
-    source, assumed = _with_extras(arguments)
-    document, case = read_both(source)
-    notes = [*assumed, *case.warnings]
-    document = _keeping(notes, document)
+    check_output(arguments.output, arguments.case, arguments.after, *table_names(arguments))
+    document, case = formats.convert(case_source(arguments.case), **given_conversion(arguments))
+    notes = list(case.warnings)
     if arguments.after:
         from gridclear.case.carry import carry_over
 
         document, case = read_both(carry_over(document, read_json(arguments.after), arguments.period))
-    _write(document, case, arguments.output)
+    write_case(document, case, arguments.output)
     notes += [note for note in case.warnings if note.removeprefix("When converted: ") not in notes]
     _show_notes(Terminal(stderr=True), "Assumptions and warnings", list(dict.fromkeys(notes)))
 
@@ -51,9 +50,9 @@ def convert(arguments: Namespace) -> None:
 def example(arguments: Namespace) -> None:
     from gridclear.examples import example_bytes, generate
 
-    _check_output(arguments.output)
+    check_output(arguments.output)
     given = {name: getattr(arguments, name) for name in _SIZES if getattr(arguments, name) is not None}
-    _write(*read_both(generate(**given) if given else example_bytes()), arguments.output)
+    write_case(*read_both(generate(**given) if given else example_bytes()), arguments.output)
 
 
 def _audit(case: Case, name: str) -> None:
@@ -73,30 +72,6 @@ def _audit(case: Case, name: str) -> None:
     terminal.items(warnings, "yellow", limit=200)
 
 
-def _with_extras(arguments: Namespace) -> tuple[CaseSource, list[str]]:
-    """The case, with whatever was given to add to a MATPOWER file, and what was assumed in adding it."""
-    extras = {name: getattr(arguments, name) for name in _MATPOWER_EXTRAS if getattr(arguments, name)}
-    if not extras:
-        return case_source(arguments.case), []
-    from gridclear.formats import matpower
-    from gridclear.formats.decoding import gunzip
-
-    data = gunzip(read_bytes(arguments.case))
-    if not matpower.detect(data):
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in extras)
-        raise refuse(arguments.case, f"is not a MATPOWER .m or .mat file, so it cannot take {flags}")
-    extras |= {name: read_bytes(extras[name]) for name in ("load_profile", "unit_data") if name in extras}
-    return matpower.read(data, **extras)
-
-
-def _keeping(notes: Sequence[str], document: dict[str, Any]) -> dict[str, Any]:
-    """The document, holding those of the notes that reading it would not give again."""
-    again = read_both(document)[1].warnings if notes else ()
-    if not (lost := [" ".join(note.split()) for note in notes if note not in again]):
-        return document
-    return document | {"conversion_warnings": "\n".join([*document.get("conversion_warnings", "").splitlines(), *lost])}
-
-
 def _is_json(name: str) -> bool:
     return name == STREAM or name.lower().endswith((".json", ".json.gz"))
 
@@ -105,13 +80,13 @@ def _is_folder(name: str) -> bool:
     return name != STREAM and (name.endswith("/") or Path(name).is_dir() or not Path(name).suffix)
 
 
-def _check_output(name: str, *inputs: str | None) -> None:
+def check_output(name: str, *inputs: str | None) -> None:
     if not (_is_json(name) or _is_folder(name) or name.lower().endswith((".xlsx", ".zip", ".mps"))):
         raise refuse(name, "must end in .json, .json.gz, .xlsx, .zip or .mps, or in / for a folder of CSV tables")
     check_writable(name, *inputs, folder=_is_folder(name))
 
 
-def _write(document: dict[str, Any], case: Case, name: str) -> None:
+def write_case(document: dict[str, Any], case: Case, name: str) -> None:
     if _is_json(name) and not _is_folder(name):
         write_json(name, document, indent=not name.lower().endswith(".gz"))
     elif name.lower().endswith(".mps"):

@@ -14,16 +14,21 @@ from gridclear.case import schema
 from gridclear.case.arrays import Case
 from gridclear.case.build import build_case
 from gridclear.case.findings import printable, quote, refusal
+from gridclear.conversion import parse_conversion
 from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats import pglib, ucjl
 from gridclear.formats.decoding import ReadLimits, gunzip, scan_json
 from gridclear.formats.reading import Reading
+from gridclear.formats.request import Request
 from gridclear.result import FORMAT as RESULT_FORMAT
 
-__all__ = ["ReadLimits", "parse_case", "read_both", "read_case", "read_document"]
+__all__ = ["ReadLimits", "convert", "parse_case", "read_both", "read_case", "read_document"]
 
 CaseSource = str | os.PathLike[str] | bytes | dict[str, Any]
+TableSource = str | os.PathLike[str] | bytes | None
 
+_GRID_OPTIONS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
+_SUFFIX = re.compile(r"(\.(json|m|mat|xlsx|zip|nc|raw))?(\.gz)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xff\xfe]*[{\[]")
 _WRAPPED_JSON = re.compile(rb"(\xef\xbb\xbf)?(```|//|/\*|#)[^{]{0,2000}\{\s*\"")
 _UNKNOWN = (
@@ -32,12 +37,16 @@ _UNKNOWN = (
 )
 
 
-def read_case(path: str | os.PathLike[str]) -> Case:
-    """Read a case from a file, plain or gzipped, or from a folder of tables.
+def read_case(source: CaseSource | Case, **conversion: Any) -> Case:
+    """Read a case from a file, plain or gzipped, a folder of tables or a dictionary. A `Case` is returned as it is.
 
+    The keywords are the flags of ``gridclear convert``: `load_profile` and `unit_data`, each a path or a file's
+    content, and the fields of `gridclear.conversion.Conversion`.
     Raises `InputError`, whose `problems` name each element, field and cause.
     """
-    return read_both(path)[1]
+    if isinstance(source, Case):
+        return read_both(source.document(), **conversion)[1] if conversion else source
+    return read_both(source, **conversion)[1]
 
 
 def parse_case(data: bytes | dict[str, Any], limits: ReadLimits | None = None) -> Case:
@@ -51,11 +60,31 @@ def read_document(source: CaseSource, limits: ReadLimits | None = None) -> tuple
     return document, list(case.warnings)
 
 
-def read_both(source: CaseSource, limits: ReadLimits | None = None) -> tuple[dict[str, Any], Case]:
+def convert(source: CaseSource, limits: ReadLimits | None = None, **conversion: Any) -> tuple[dict[str, Any], Case]:
+    """As `read_both`, but the document keeps what was assumed, so that a result cleared from it repeats that."""
+    document, case = read_both(source, limits, **conversion)
+    again = read_both(document, limits)[1].warnings if case.warnings else ()
+    if lost := [" ".join(note.split()) for note in case.warnings if note not in again]:
+        kept = (document.get("conversion_warnings") or "").splitlines()
+        document = document | {"conversion_warnings": "\n".join([*kept, *lost])}
+    return document, case
+
+
+def read_both(
+    source: CaseSource,
+    limits: ReadLimits | None = None,
+    *,
+    load_profile: TableSource = None,
+    unit_data: TableSource = None,
+    **options: Any,
+) -> tuple[dict[str, Any], Case]:
     """The native document and the case, for the work of one reading."""
     limits = limits or ReadLimits()
+    request = Request(limits, parse_conversion(options), _content(load_profile), _content(unit_data))
     with _collector_paused():
-        reading = _read(source, limits)
+        reading = _read(source, request)
+        if request.options.losses:
+            reading.document["losses"] = True
         try:
             case = build_case(reading.document, reading.warnings, limits.max_element_periods)
         except TooLargeError:
@@ -83,60 +112,75 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _read(source: CaseSource, limits: ReadLimits) -> Reading:
-    if isinstance(source, bytes | bytearray):
-        return _read_bytes(bytes(source), limits)
-    if isinstance(source, str | os.PathLike):
-        return _read_path(Path(source), limits)
-    return _read_json(source, limits)
-
-
-def _read_path(path: Path, limits: ReadLimits) -> Reading:
+def _content(source: TableSource) -> bytes | None:
+    if source is None or isinstance(source, bytes):
+        return source
     try:
-        is_folder = path.is_dir()
-        reading = (
-            Reading(*_reader("tables").read(path, limits)) if is_folder else _read_bytes(path.read_bytes(), limits)
-        )
+        return Path(source).read_bytes()
     except OSError as error:
-        raise refusal([Problem("", "", f"cannot read {printable(path)}: {error.strerror or error}")]) from None
-    reading.document.setdefault(
-        "name", printable(re.sub(r"(\.(json|m|mat|xlsx|zip))?(\.gz)?$", "", path.resolve().name))
-    )
+        raise _cannot_read(source, error) from None
+
+
+def _cannot_read(path: object, error: OSError) -> InputError:
+    return refusal([Problem("", "", f"cannot read {printable(path)}: {error.strerror or error}")])
+
+
+def _read(source: CaseSource, request: Request) -> Reading:
+    if isinstance(source, bytes | bytearray):
+        return _read_bytes(bytes(source), request)
+    if isinstance(source, str | os.PathLike):
+        return _read_path(Path(source), request)
+    return _read_json(source, request)
+
+
+def _read_path(path: Path, request: Request) -> Reading:
+    try:
+        reading = _read_tables(path, request) if path.is_dir() else _read_bytes(path.read_bytes(), request)
+    except OSError as error:
+        raise _cannot_read(path, error) from None
+    reading.document.setdefault("name", printable(_SUFFIX.sub("", path.resolve().name)))
     return reading
 
 
-def _read_bytes(data: bytes, limits: ReadLimits) -> Reading:
-    data = gunzip(data, limits)
+def _read_bytes(data: bytes, request: Request) -> Reading:
+    data = gunzip(data, request.limits)
     if _JSON_START.match(data):
-        value, warnings, repeats = scan_json(data, limits)
-        reading = _read_json(value, limits)
+        value, warnings, repeats = scan_json(data, request.limits)
+        reading = _read_json(value, request)
         reading.warnings[:0] = warnings
         reading.problems[:0] = repeats
         return reading
     if not data.strip():
         raise refusal([Problem("", "", "the file is empty")])
     if _reader("tables").detect(data):
-        return Reading(*_reader("tables").read(data, limits))
+        return _read_tables(data, request)
     if _reader("matpower").detect(data):
-        return Reading(*_reader("matpower").read(data, limits=limits))
+        given = request.take("a MATPOWER file", *_GRID_OPTIONS)
+        return Reading(*_reader("matpower").read(data, limits=request.limits, **given))
     if _WRAPPED_JSON.match(data):
         raise refusal([Problem("", "", "line 1 is a comment or a Markdown fence, which JSON does not allow")])
     raise refusal([Problem("", "", _UNKNOWN)])
 
 
-def _read_json(value: Any, limits: ReadLimits) -> Reading:
+def _read_tables(source: bytes | Path, request: Request) -> Reading:
+    request.take("a case in tables")
+    return Reading(*_reader("tables").read(source, request.limits))
+
+
+def _read_json(value: Any, request: Request) -> Reading:
     if not isinstance(value, dict):
         scenarios = isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict) and ucjl.detect(value[0])
         raise refusal([Problem("", "", ucjl.SCENARIOS if scenarios else f"a case is an object, not {quote(value)}")])
     if value.get("format") == RESULT_FORMAT:
         raise refusal([Problem("", "", "this is the result of a clearing, where a case is expected")])
+    request.take("this case")
     if "format" in value:
         return Reading(dict(value))
     for module in (ucjl, pglib):
         if module.detect(value):
             return module.read(value)
     if _reader("egret").detect(value):
-        return Reading(*_reader("egret").read(value, limits))
+        return Reading(*_reader("egret").read(value, request.limits))
     if value.keys() & {"periods", *schema.TABLES}:
         return Reading(dict(value))
     raise refusal([Problem("", "", _UNKNOWN)])

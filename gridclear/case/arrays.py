@@ -89,6 +89,12 @@ class Interfaces:
 
 @dataclass(frozen=True, eq=False)
 class ThermalUnits:
+    """Derates have cut the curves, and raised the ramp-down limit of each period in which one deepens.
+
+    A run may end as an outage begins, whatever `min_up_h` and `shutdown_limit_mw` say. `min_down_h` does not hold
+    for a time off that contains an outage.
+    """
+
     ids: tuple[str, ...]
     bus: Ints
     curve_mw: Floats  # [unit, T, point], from 0 up; short curves repeat their last point
@@ -96,8 +102,8 @@ class ThermalUnits:
     startup_delay_h: Floats  # [unit, category], rising, at least one; short lists are padded with inf
     startup_cost: Floats  # [unit, category], never falling or negative; padded with the last cost
     shutdown_cost: Floats  # never negative
-    ramp_up_mw_per_h: Floats
-    ramp_down_mw_per_h: Floats
+    ramp_up_mw_per_h: Floats  # [unit, T], from the period before
+    ramp_down_mw_per_h: Floats  # [unit, T]
     startup_limit_mw: Floats  # [unit, T], never below the period's minimum output
     shutdown_limit_mw: Floats
     min_up_h: Floats
@@ -106,6 +112,11 @@ class ThermalUnits:
     initial_output_mw: Floats
     forced: Status  # [unit, T]: must-off, must-run or FREE
     offline_reserve_mw: Floats  # [unit, T]: the most non-spinning reserve, over all products
+    out: Bools  # [unit, T]: an outage, in which `forced` is 0
+    after_outage: Bools  # it is off, and has had an outage since it stopped
+    max_starts: Floats  # in each day
+    initial_starts: Floats  # these count toward day 0
+    fast_start: Bools
 
     @property
     def min_mw(self) -> Floats:
@@ -114,6 +125,11 @@ class ThermalUnits:
     @property
     def max_mw(self) -> Floats:
         return self.curve_mw[:, :, -1]
+
+    def starts_allowed(self, day: Ints) -> Floats:
+        """[unit, day], within the horizon."""
+        made = self.initial_starts[:, None] * (np.arange(day[-1] + 1) == 0)
+        return np.maximum(self.max_starts[:, None] - made, 0)
 
 
 class BlockKind(IntEnum):

@@ -66,7 +66,7 @@ def _assemble(source: Source) -> Case:
         lines=grid.build_lines(lines, buses, header.numbers("base_mva")[0], losses, available["lines"]),
         contingencies=grid.build_contingencies(tables["contingencies"], lines),
         interfaces=grid.build_interfaces(tables["interfaces"], lines),
-        thermal=build_thermal(tables["thermal_units"], buses),
+        thermal=build_thermal(tables["thermal_units"], buses, available["thermal_units"], day),
         blocks=products.build_blocks(tables, available),
         storage=build_storage(tables["storage_units"], buses, available["storage_units"].max_mw),
         block_orders=_block_orders(tables["block_orders"], buses, penalty),

@@ -34,6 +34,17 @@ def convexified(mw: Floats, cost: Floats) -> Floats:
     return np.concatenate([cost[..., :1], cost[..., :1] + np.cumsum(rise, axis=-1)], axis=-1)
 
 
+def cut_curves(mw: Floats, cost: Floats, cap: Floats) -> tuple[Floats, Floats]:
+    """The curves up to [unit, T] outputs, but never short of their first points."""
+    cap = np.maximum(cap[:, :, None], mw[:, :, :1])
+    below = np.where(mw <= cap, mw, -np.inf).max(axis=2, keepdims=True)
+    cap = np.where(cap - below < 1e-7, below, cap)  # a shorter segment would have no slope to speak of
+    width = np.diff(mw)
+    used = np.clip(cap - mw[:, :, :-1], 0, width) / np.where(width > 0, width, 1)
+    at_cap = cost[:, :, :1] + (used * np.diff(cost)).sum(axis=2, keepdims=True)
+    return np.minimum(mw, cap), np.where((mw >= cap) & (mw[:, :, -1:] > cap), at_cap, cost)
+
+
 def _from_points(units: Table) -> tuple[Floats, Floats]:
     points = units.parts("cost_curve")
     mw, cost = np.broadcast_arrays(*(points.stack(points.table.series(field)) for field in ("mw", "cost_per_h")))

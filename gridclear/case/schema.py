@@ -178,8 +178,8 @@ class ThermalUnit(Element):
     )
     startup_costs: list[StartupCost] = Field(default_factory=list, description="Categories, from hot to cold.")
     shutdown_cost: Fee = Field(default=0.0, description="$ for one stop.")
-    ramp_up_mw_per_h: Limit | None = Field(default=None, description="Fastest rise of output plus upward reserve.")
-    ramp_down_mw_per_h: Limit | None = Field(default=None, description="Fastest fall of output less downward reserve.")
+    ramp_up_mw_per_h: LimitSeries = Field(default=None, description="Fastest rise of output plus upward reserve.")
+    ramp_down_mw_per_h: LimitSeries = Field(default=None, description="Fastest fall of output less downward reserve.")
     startup_limit_mw: LimitSeries = Field(default=None, description="Most output plus reserve in the first period on.")
     shutdown_limit_mw: Limit | None = Field(default=None, description="Most output plus reserve in the last period on.")
     min_up_h: Hours = Field(default=0.0, description="Least time on after a start.")
@@ -192,6 +192,9 @@ class ThermalUnit(Element):
     )
     initial_output_mw: Amount | None = Field(
         default=None, description="Output just before period 0. Required of a unit that is on."
+    )
+    after_outage: bool = Field(
+        default=False, description="It has been off since an outage before period 0, so `min_down_h` does not hold it."
     )
     max_starts: Period | None = Field(default=None, description="The most starts in each day.")
     initial_starts: Period = Field(default=0, description="Starts already made on the day of period 0.")

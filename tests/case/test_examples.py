@@ -39,7 +39,7 @@ def test_the_units_running_at_the_start_can_share_the_load_securely(buses):
     assert (thermal.min_mw[running] <= output).all()
     assert ((thermal.max_mw[running] - output).sum(axis=0) >= case.reserves.requirement_mw[0]).all()
     steps = np.diff(output, prepend=thermal.initial_output_mw[running, None])
-    assert (np.abs(steps) <= thermal.ramp_down_mw_per_h[running, None] * case.step_h).all()
+    assert (np.abs(steps) <= thermal.ramp_down_mw_per_h[running] * case.step_h).all()
     injection = -load
     np.add.at(injection, thermal.bus[running], output)
     assert (_flows(case, injection)[1] <= case.lines.normal_limit_mw).all()

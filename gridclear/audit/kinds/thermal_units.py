@@ -40,7 +40,7 @@ class Rule(Kind):
         units, on, running = self.units, self.on, self.on & self.was_on
         top, bottom = self.output + self._held(*_UP), self.output - self._held(*_DOWN)
         previous, previous_top = (np.column_stack([units.initial_output_mw, mw[:, :-1]]) for mw in (self.output, top))
-        rise, fall = (rate[:, None] * self.case.step_h for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h))
+        rise, fall = (rate * self.case.step_h for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h))
         limits = {
             "minimum": (units.min_mw - bottom, on),
             "maximum": (top - units.max_mw, on),

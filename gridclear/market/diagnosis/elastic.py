@@ -83,8 +83,8 @@ def _free_units(units: ThermalUnits) -> ThermalUnits:
         curve_cost_per_h=np.zeros_like(ends),
         startup_cost=np.zeros_like(units.startup_cost),
         shutdown_cost=np.zeros_like(units.shutdown_cost),
-        ramp_up_mw_per_h=no_limit,
-        ramp_down_mw_per_h=no_limit,
+        ramp_up_mw_per_h=np.full(units.out.shape, np.inf),
+        ramp_down_mw_per_h=np.full(units.out.shape, np.inf),
         startup_limit_mw=np.full(units.startup_limit_mw.shape, np.inf),
         shutdown_limit_mw=no_limit,
     )
@@ -130,8 +130,10 @@ class ElasticModel(CommitmentModel):
         )
         on, start, stop, initial = model.status, model.start, model.stop, fleet.initial_mw
         before, was_on = model.output.lagged(1, initial), on.lagged(1, fleet.initial_steps > 0)
-        rise, fall, most = fleet.ramp_up_mw[:, None], fleet.ramp_down_mw[:, None], lag(fleet.max_mw, 1, initial)
-        last = np.minimum(case.thermal.shutdown_limit_mw[model.units, None], most)
+        rise, fall, most = fleet.ramp_up_mw, fleet.ramp_down_mw, lag(fleet.max_mw, 1, initial)
+        last = np.where(
+            fleet.since_outage == 0, most, np.minimum(case.thermal.shutdown_limit_mw[model.units, None], most)
+        )
         rising = [(1, model.output), *up, (-1, before), (-rise, on), (rise - fleet.startup_mw, start)]
         falling = [(1, before), (-1, model.output), *down, (-fall, on), (fall, start), (-most, stop)]
         stopping = [(1, before), *((a, award.lagged(1)) for a, award in up), (-most, was_on), (most - last, stop)]

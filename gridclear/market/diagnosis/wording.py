@@ -91,9 +91,9 @@ def _ramps(case: Case, relaxation: Relaxation) -> Iterator[Entry]:
     units, shape = case.thermal, relaxation.rise_mw.shape
     was_on = previous_status(units.initial_status_h, relaxation.on)
     for rule, noun, amounts, limits in (
-        ("ramp_up", "ramp-up", relaxation.rise_mw * was_on, units.ramp_up_mw_per_h[:, None] * case.step_h),
+        ("ramp_up", "ramp-up", relaxation.rise_mw * was_on, units.ramp_up_mw_per_h * case.step_h),
         ("startup_limit", "start-up", relaxation.rise_mw * ~was_on, units.startup_limit_mw),
-        ("ramp_down", "ramp-down", relaxation.fall_mw, units.ramp_down_mw_per_h[:, None] * case.step_h),
+        ("ramp_down", "ramp-down", relaxation.fall_mw, units.ramp_down_mw_per_h * case.step_h),
         ("shutdown_limit", "shut-down", relaxation.stop_mw, units.shutdown_limit_mw[:, None]),
     ):
         for row, t, mw in _places(amounts):

@@ -108,32 +108,37 @@ class ThermalStory:
             for index, (code, name) in enumerate(tight)
         ]
 
-    def _ramps(self) -> tuple[float, float]:
+    def _ramps(self, t: int) -> tuple[float, float]:
+        """Into period t."""
         units, step_h = self.units, self.case.step_h
-        return units.ramp_up_mw_per_h[self.row] * step_h, units.ramp_down_mw_per_h[self.row] * step_h
+        return units.ramp_up_mw_per_h[self.row, t] * step_h, units.ramp_down_mw_per_h[self.row, t] * step_h
 
     def _ceilings(self, t: int) -> list[tuple[str, str, float]]:
-        (rise, fall), top = self._ramps(), self.output[t] + self.up[t]
+        top = self.output[t] + self.up[t]
         limits = [("reserve", f"{megawatts(self.up[t])} of upward reserve", self.mw[t, -1] - top)]
         if self.was_on[t]:
+            rise = self._ramps(t)[0]
             limits.append(("ramp_up", f"its ramp-up limit of {megawatts(rise)}", self.previous[t] + rise - top))
         else:
             start = self.units.startup_limit_mw[self.row, t]
             limits.append(("startup_limit", f"its start-up limit of {megawatts(start)}", start - top))
         if t + 1 < self.case.periods and self.on[t + 1]:
+            fall = self._ramps(t + 1)[1]
             room = self.output[t + 1] - self.down[t + 1] + fall - self.output[t]
             limits.append(("ramp_down_next", f"its ramp-down limit of {megawatts(fall)} into the next period", room))
-        elif t + 1 < self.case.periods:
+        elif t + 1 < self.case.periods and not self.units.out[self.row, t + 1]:
             stop = self.units.shutdown_limit_mw[self.row]
             limits.append(("shutdown_limit", f"its shut-down limit of {megawatts(stop)}", stop - top))
         return limits
 
     def _floors(self, t: int) -> list[tuple[str, str, float]]:
-        (rise, fall), bottom = self._ramps(), self.output[t] - self.down[t]
+        bottom = self.output[t] - self.down[t]
         limits = [("reserve_down", f"{megawatts(self.down[t])} of downward reserve", bottom - self.mw[t, 0])]
         if self.was_on[t]:
+            fall = self._ramps(t)[1]
             limits.append(("ramp_down", f"its ramp-down limit of {megawatts(fall)}", bottom - self.previous[t] + fall))
         if t + 1 < self.case.periods and self.on[t + 1]:
+            rise = self._ramps(t + 1)[0]
             room = self.output[t] + rise - self.output[t + 1] - self.up[t + 1]
             limits.append(("ramp_up_next", f"its ramp-up limit of {megawatts(rise)} into the next period", room))
         return limits

@@ -31,7 +31,7 @@ class StorageModel(Model):
         self._reserves()
 
     def _energy(self) -> None:
-        """level[t] = level[t-1] × retention + (charge × efficiency - discharge ÷ efficiency) × step."""
+        """level[t] = level[t-1] × retention + (charge × efficiency - discharge ÷ efficiency + inflow kept) × step."""
         units, step = self._units, self._case.step_h
         terms = [
             (1, self.level),
@@ -39,7 +39,7 @@ class StorageModel(Model):
             (-units.charge_efficiency * step, self.charge),
             (step / units.discharge_efficiency, self.discharge),
         ]
-        self._constrain("energy", self._all, terms, 0, 0)
+        self._constrain("energy", self._all, terms, 0, units.inflow_mw * step)
 
     def _modes(self, charging: Variables, discharging: Variables, exporting: Variables) -> None:
         """minimum × mode ≤ rate ≤ maximum × mode; export ≤ max(discharge - charge, 0)."""

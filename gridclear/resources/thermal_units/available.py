@@ -19,8 +19,8 @@ def with_available_units(fleet: Fleet, on: Bools, output_mw: Floats | None, rese
         np.add.at(total, fleet.offer_unit[chosen], (fleet.offer_mw if reserve_mw is None else reserve_mw)[chosen])
     first = fleet.startup_mw if output_mw is None else output_mw + upward
     last = lag((fleet.shutdown_mw if output_mw is None else output_mw) * on, 1, fleet.initial_mw)
-    free &= (lag(first * on, -1, 0) <= fleet.ramp_up_mw[:, None] + 1e-7) & (offline < 1e-7)
-    free &= (last <= fleet.ramp_down_mw[:, None] + 1e-7) & (last >= -fleet.ramp_up_mw[:, None])
+    free &= lag(first * on <= fleet.ramp_up_mw + 1e-7, -1, True) & (offline < 1e-7)
+    free &= (last <= fleet.ramp_down_mw + 1e-7) & (last >= -fleet.ramp_up_mw)
     idle, status = np.zeros_like(fleet.curve_mw), np.where(free, FREE, on).astype(np.int8)
     keen = fleet._replace(curve_mw=idle, curve_cost=idle - 1e-7, initial_mw=0 * fleet.initial_mw)
     units = np.flatnonzero(free.any(1))

@@ -104,7 +104,7 @@ def _stages(fleet: Fleet, i: int, price: Floats, worth: Floats, extra: Surcharge
             n = steepen(f[t], n, extra.above_mw[i, t], extra.above[i, t])
         work.stage_n[t], run = n, 0.0 if status[t] == 0 else min(run + least, 0.0)
         may_pay |= status[t] == 1 or run + cheapest_start < 0
-        for stop in range(max(t + 1 - fleet.resting[i], 0), t + 1 if idle else 0):
+        for stop in range(max(t + 1 - min(fleet.resting[i], fleet.since_outage[i, t]), 0), t + 1 if idle else 0):
             work.stop_cost[stop] += idle
     return may_pay
 
@@ -114,7 +114,7 @@ def _limits(fleet: Fleet, i: int, t: int, starting: bool, stopping: bool) -> Lim
     least, most = fleet.curve_mw[i, t, 0], fleet.shutdown_mw[i, t] if stopping else fleet.curve_mw[i, t, -1]
     if starting:
         return Limits(least, min(most, fleet.startup_mw[i, t]), NO_RAMP, NO_RAMP)
-    return Limits(least, most, fleet.ramp_up_mw[i], fleet.ramp_down_mw[i])
+    return Limits(least, most, fleet.ramp_up_mw[i, t], fleet.ramp_down_mw[i, t])
 
 
 @inner
@@ -158,8 +158,8 @@ def _outdone(fleet: Fleet, i: int, t: int, entry: float, work: Work, count: int)
     if not count:
         return False
     f, n = work.run[run], work.run_n[run]
-    q = min(f[lowest(f, n), X], start.least + fleet.ramp_down_mw[i])
-    return q >= max(f[0, X], start.most - fleet.ramp_up_mw[i]) and on_piece(f, piece(f, n, 0, q), q) <= entry
+    q = min(f[lowest(f, n), X], start.least + fleet.ramp_down_mw[i, t])
+    return q >= max(f[0, X], start.most - fleet.ramp_up_mw[i, t]) and on_piece(f, piece(f, n, 0, q), q) <= entry
 
 
 @inner
@@ -183,7 +183,7 @@ def _forward(fleet: Fleet, i: int, status: Status, work: Work) -> tuple[float, i
         entry, after = cold_value + start_cost[periods], cold_stop
         if off_since < 0 and fleet.first_start_cost[i, t] <= entry:
             entry, after = fleet.first_start_cost[i, t], -1
-        for stop in range(max(off_since, t - cold + 1, 0), t - min_down + 1):
+        for stop in range(max(off_since, t - cold + 1, 0), t - min(min_down, fleet.since_outage[i, t]) + 1):
             if stop_value[stop] + start_cost[t - stop] < entry:
                 entry, after = stop_value[stop] + start_cost[t - stop], stop
         if entry < np.inf and not _outdone(fleet, i, t, entry, work, count):
@@ -191,7 +191,8 @@ def _forward(fleet: Fleet, i: int, status: Status, work: Work) -> tuple[float, i
             alive[count], work.started_after[t], count = t, after, count + 1
         last, kept = t + 1 == periods, 0
         for run in alive[:count]:
-            may_stop = last or ((run == periods or t + 1 - run >= min_up) and status[t + 1] != 1)
+            mature = last or run == periods or t + 1 - run >= min_up or fleet.since_outage[i, t + 1] == 0
+            may_stop = last or (mature and status[t + 1] != 1)
             apart = may_stop and not last and (ramping or fleet.shutdown_mw[i, t] < fleet.curve_mw[i, t, -1])
             if apart:
                 _advance(work, run, t, _limits(fleet, i, t, run == t, True), True, periods + 1)
@@ -257,6 +258,8 @@ def _backward(fleet: Fleet, i: int, end: int, price: Floats, work: Work, out: Re
     for t in range(periods):
         if not out.on[i, t] and (out.on[i, t - 1] > 0 if t else fleet.initial_steps[i] > 0):
             rested_at = t + fleet.resting[i]
+        if fleet.since_outage[i, t] == 0:
+            rested_at = 0
         if not out.on[i, t] and t >= rested_at:
             _award(fleet, i, t, work.ladders[t, 0, OFFLINE], fleet.offline_mw[i, t], out)
 

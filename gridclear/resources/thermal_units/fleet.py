@@ -9,19 +9,26 @@ from gridclear.case.arrays import FREE, Bools, Case, Floats, Ints, ReserveKind, 
 UP, DOWN, OFFLINE = 0, 1, 2
 """Where a reserve offer finds its room: above the output, below it, or while the unit is off."""
 
+NEVER = 10**9
+"""More steps than any horizon has."""
+
 
 class Fleet(NamedTuple):
     """Costs are per step, ramps per step and times in steps. Every limit is finite."""
 
     curve_mw: Floats  # [unit, T, point]
     curve_cost: Floats  # [unit, T, point]
-    ramp_up_mw: Floats
-    ramp_down_mw: Floats
+    ramp_up_mw: Floats  # [unit, T]
+    ramp_down_mw: Floats  # [unit, T]
     startup_mw: Floats  # [unit, T]
-    shutdown_mw: Floats  # [unit, T]
+    shutdown_mw: Floats  # [unit, T]; the maximum just before an outage
     min_up: Ints
     min_down: Ints
     resting: Ints  # steps after a stop that begin within the minimum down time, and so hold no offline reserve
+    since_outage: Ints  # [unit, T], 0 in one; minimum times bind only for the starts and stops that are more recent
+    day: Ints  # [T]
+    max_starts: Ints  # [unit, day]
+    rationed: Bools  # `max_starts` could bind
     initial_steps: Floats  # on if positive, off if negative
     initial_mw: Floats
     start_cost: Floats  # [unit, T + 1], by steps spent off within the horizon
@@ -65,7 +72,13 @@ def _forced(case: Case) -> Status:
     was_on = units.initial_status_h > 0
     held = _steps(np.where(was_on, units.min_up_h, units.min_down_h) - abs(units.initial_status_h), case)
     held = np.maximum(held, was_on & (units.initial_output_mw > units.shutdown_limit_mw + 1e-6))
-    return np.where((t < held[:, None]) & (units.forced == FREE), was_on[:, None], units.forced).astype(np.int8)
+    bound = (t < held[:, None]) & ~_released(case) & (units.forced == FREE)
+    return np.where(bound, was_on[:, None], units.forced).astype(np.int8)
+
+
+def _released(case: Case) -> Bools:
+    """[unit, T]: whether an outage has ended what the initial state dictates."""
+    return np.logical_or.accumulate(case.thermal.out, axis=1) | case.thermal.after_outage[:, None]
 
 
 def fleet_of(case: Case) -> Fleet:
@@ -82,22 +95,29 @@ def fleet_of(case: Case) -> Fleet:
     )
     needs_next = np.isin(kind, (ReserveKind.RAMP_UP, ReserveKind.RAMP_DOWN))
     still_resting = steps[:, :-1] < _steps(units.min_down_h + units.initial_status_h, case)[:, None]
-    still_resting &= units.initial_status_h[:, None] < 0
+    still_resting &= (units.initial_status_h[:, None] < 0) & ~_released(case)
     offline_mw = np.where((units.forced == 0) | still_resting, 0.0, units.offline_reserve_mw)
     room = np.where(side[:, None] == OFFLINE, offline_mw[offers.unit], (units.max_mw - units.min_mw)[offers.unit])
     offer_mw = np.minimum(offers.max_mw, room)
     capped = ((offer_mw > 0) & (offer_mw < room)).any(1)
     awkward = (side != OFFLINE) & (capped | needs_next | (side == DOWN))
+    before_outage = np.column_stack([units.out[:, 1:], np.zeros(count, bool)])
+    last_outage = np.maximum.accumulate(np.where(units.out, steps[:, :-1], -NEVER), axis=1)
+    allowed, possible = units.starts_allowed(case.day), (np.bincount(case.day) + 1) // 2
     fields = Fleet(
         curve_mw=units.curve_mw,
         curve_cost=units.curve_cost_per_h * step,
-        ramp_up_mw=np.minimum(units.ramp_up_mw_per_h * step, no_limit),
-        ramp_down_mw=np.minimum(units.ramp_down_mw_per_h * step, no_limit),
+        ramp_up_mw=np.minimum(units.ramp_up_mw_per_h * step, no_limit[:, None]),
+        ramp_down_mw=np.minimum(units.ramp_down_mw_per_h * step, no_limit[:, None]),
         startup_mw=np.minimum(units.startup_limit_mw, units.max_mw),
-        shutdown_mw=np.minimum(units.shutdown_limit_mw[:, None], units.max_mw),
+        shutdown_mw=np.minimum(np.where(before_outage, np.inf, units.shutdown_limit_mw[:, None]), units.max_mw),
         min_up=np.maximum(_steps(units.min_up_h, case), 1),
         min_down=min_down,
         resting=_steps(units.min_down_h, case),
+        since_outage=steps[:, :-1] - last_outage,
+        day=case.day,
+        max_starts=np.minimum(allowed, possible).astype(np.int64),
+        rationed=(allowed < possible).any(1),
         initial_steps=units.initial_status_h / step,
         initial_mw=initial_mw,
         start_cost=_start_cost(case, np.repeat(steps * step, count, 0)),
@@ -120,6 +140,7 @@ def fleet_of(case: Case) -> Fleet:
 def subfleet(fleet: Fleet, units: Ints) -> tuple[Fleet, Ints]:
     """Some of the units, in rising order, and the numbers of their reserve offers."""
     offers = np.flatnonzero(np.isin(fleet.offer_unit, units))
-    fields = {name: value[offers if name.startswith("offer_") else units] for name, value in fleet._asdict().items()}
+    rows = {name: offers if name.startswith("offer_") else units for name in fleet._fields if name != "day"}
+    fields = {name: getattr(fleet, name)[chosen] for name, chosen in rows.items()}
     fields["first_offer"] = np.r_[0, np.cumsum(np.diff(fleet.first_offer)[units])]
-    return Fleet(**fields), offers
+    return fleet._replace(**fields), offers

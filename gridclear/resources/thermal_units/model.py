@@ -26,6 +26,7 @@ class ThermalModel(Model):
         self._variables, self._constrain = self.by_unit.variables, self.by_unit.constrain
         self._commitment(region.status[self.units])
         self._minimum_times()
+        self._start_limits()
         self._startup_costs()
         self._production(region)
         self._reserves()
@@ -52,17 +53,27 @@ class ThermalModel(Model):
         self._constrain("switch", ~self._fixed | (before_low != before_high), terms, 0, 0)
 
     def _minimum_times(self) -> None:
-        """Σ v over the last `min_up` periods ≤ u, and Σ w over the last `min_down` ≤ 1 - u."""
+        """Σ v over the last `min_up` periods ≤ u, and Σ w over the last `min_down` ≤ 1 - u; back to an outage at most."""
         periods = self._fixed.shape[1]
         for name, switch, length, sign, side in (
             ("min_up", self.start, self.fleet.min_up, -1, 0),
             ("min_down", self.stop, self.fleet.min_down, 1, 1),
         ):
             units = np.flatnonzero(switch.upper.any(1))
-            length, switch = length[units, None], switch[units]
+            length, switch = np.minimum(length[units, None], self.fleet.since_outage[units]), switch[units]
             terms = [(k < length, switch.lagged(k)) for k in range(min(length.max(initial=0), periods))]
             everywhere = np.ones((len(units), periods), bool)
             self.by_unit.over(units).constrain(name, everywhere, [*terms, (sign, self.status[units])], upper=side)
+
+    def _start_limits(self) -> None:
+        """Σ v over each day ≤ `max_starts`, in the row of the day's last period."""
+        fleet = self.fleet
+        if len(units := np.flatnonzero(fleet.rationed)):
+            start, day = self.start[units], fleet.day
+            elapsed, last = np.arange(len(day)) - np.searchsorted(day, day), np.diff(day, append=-1) != 0
+            terms = [(k <= elapsed, start.lagged(k)) for k in range(elapsed.max() + 1)]
+            where = np.tile(last, (len(units), 1))
+            self.by_unit.over(units).constrain("max_starts", where, terms, upper=fleet.max_starts[units][:, day])
 
     def _startup_costs(self) -> None:
         """A start pays the coldest cost, less one saving d: Σ d ≤ v, and d ≤ Σ w over the stops that earn it."""
@@ -70,7 +81,8 @@ class ThermalModel(Model):
         units = np.flatnonzero(self.start.upper.any(1) & (fleet.start_cost[:, 0] < self._coldest[:, 0]))
         start, stop, coldest = self.start[units], self.stop[units], self._coldest[units]
         after_stop = coldest - fleet.start_cost[units]
-        after_stop[np.arange(after_stop.shape[1]) < fleet.min_down[units, None]] = 0
+        shortest = np.where(fleet.since_outage[units].all(1), fleet.min_down[units], 1)
+        after_stop[np.arange(after_stop.shape[1]) < shortest[:, None]] = 0
         after_stop[:, -1] = 0
         after_initial = (coldest - fleet.first_start_cost[units]) * (fleet.initial_steps[units, None] < 0)
         savings: list[Term] = []
@@ -138,7 +150,8 @@ class ThermalModel(Model):
             )
         if idle:
             most, steps = fleet.offline_mw, min(fleet.resting.max(), fleet.offline_mw.shape[1])
-            resting = [(most * (k < fleet.resting[:, None]), self.stop.lagged(k)) for k in range(steps)]
+            length = np.minimum(fleet.resting[:, None], fleet.since_outage)
+            resting = [(most * (k < length), self.stop.lagged(k)) for k in range(steps)]
             self._constrain("offline_reserve", most > 0, [*idle, (most, self.status), *resting], upper=most)
 
     def _output_limits(self) -> None:
@@ -149,11 +162,14 @@ class ThermalModel(Model):
         base: list[Term] = [(1, self.output), (-most, self.status)]
         rising: list[Term] = []
         falling: list[Term] = []
+        # A run that an outage ends may be of any length, so its stop says nothing of the periods before.
+        reach_down = np.where(lag(fleet.since_outage == 0, -1, False), np.inf, fleet.shutdown_mw)
+        reach_up = fleet.startup_mw
         for k in range(1, RAMP_LOOKAHEAD):
-            up = np.maximum(most - lag(fleet.startup_mw, k, 0) - k * fleet.ramp_up_mw[:, None], 0) * (k < min_up - 1)
-            down = np.maximum(most - lag(fleet.shutdown_mw, -k, np.inf) - k * fleet.ramp_down_mw[:, None], 0) * (
-                k < min_up
-            )
+            reach_up = lag(reach_up, 1, np.inf) + fleet.ramp_up_mw
+            reach_down = lag(reach_down + fleet.ramp_down_mw, -1, np.inf)
+            up = np.maximum(most - reach_up, 0) * (k < np.minimum(min_up - 1, fleet.since_outage))
+            down = np.maximum(most - reach_down, 0) * (k < min_up)
             if up.any():
                 rising.append((up, self.start.lagged(k)))
             if down.any():
@@ -175,7 +191,7 @@ class ThermalModel(Model):
         fleet, initial = self.fleet, self.fleet.initial_mw
         before = self.output.lagged(1, initial)
         least, most = lag(fleet.min_mw, 1, initial), lag(fleet.max_mw, 1, initial)
-        up, down = fleet.ramp_up_mw[:, None], fleet.ramp_down_mw[:, None]
+        up, down = fleet.ramp_up_mw, fleet.ramp_down_mw
         running = self._maybe_on & lag(self._maybe_on, 1, fleet.initial_steps > 0)
         rise = [
             (1, self.output),

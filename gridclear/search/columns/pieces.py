@@ -23,11 +23,14 @@ def split(fleet: Fleet, base: Response, other: Response, whole: Bools) -> tuple[
     on, mw, curve = base.on, base.mw, fleet.curve_mw
     other_on, other_mw, reserve, other_reserve = other.on, other.mw, base.reserve_mw, other.reserve_mw
     for i in range(units):
-        up, down = fleet.ramp_up_mw[i], fleet.ramp_down_mw[i]
         age = other_age = abs(fleet.initial_steps[i])
         was_on = other_was_on = int(fleet.initial_steps[i] > 0)
-        begin, differs = 0, False
+        begin, differs, extra_starts = 0, False, 0
         for t in range(periods):
+            if fleet.rationed[i]:
+                extra_starts += int(other_on[i, t] > other_was_on) - int(on[i, t] > was_on)
+                if t + 1 < periods and fleet.day[t + 1] != fleet.day[t]:
+                    extra_starts = 0
             age = age + 1 if on[i, t] == was_on else 1.0
             other_age = other_age + 1 if other_on[i, t] == other_was_on else 1.0
             was_on, other_was_on = int(on[i, t]), int(other_on[i, t])
@@ -37,11 +40,12 @@ def split(fleet: Fleet, base: Response, other: Response, whole: Bools) -> tuple[
                 differs |= abs(reserve[offer, t] - other_reserve[offer, t]) > SAME_MW
             if t + 1 < periods:
                 memory = fleet.min_up[i] if was_on else fleet.cold_after[i]
-                if whole[i] or was_on != other_was_on or min(age, memory) != min(other_age, memory):
+                if whole[i] or extra_starts or was_on != other_was_on or min(age, memory) != min(other_age, memory):
                     continue
                 if was_on and on[i, t + 1] != other_on[i, t + 1]:
                     continue
                 if was_on and on[i, t + 1]:
+                    up, down = fleet.ramp_up_mw[i, t + 1], fleet.ramp_down_mw[i, t + 1]
                     if not same_mw and min(mw[i, t], other_mw[i, t]) + up < curve[i, t + 1, -1] - SAME_MW:
                         continue
                     next_mw, other_next_mw = mw[i, t + 1], other_mw[i, t + 1]  # less downward reserve

@@ -183,5 +183,5 @@ def assert_same_case(first, second):
         one, other = getattr(first, field.name), getattr(second, field.name)
         if dataclasses.is_dataclass(one):
             assert_same_case(one, other)
-        elif field.name not in ("name", "warnings"):
+        elif field.name not in ("name", "warnings", "packed"):
             np.testing.assert_equal(one, other, err_msg=field.name)

@@ -53,7 +53,7 @@ class ThermalModel(Model):
         self._constrain("switch", ~self._fixed | (before_low != before_high), terms, 0, 0)
 
     def _minimum_times(self) -> None:
-        """Σ v over the last `min_up` periods ≤ u, and Σ w over the last `min_down` ≤ 1 - u; back to an outage at most."""
+        """Σ v over the last `min_up` periods ≤ u, and Σ w over the last `min_down` ≤ 1 - u, since any outage."""
         periods = self._fixed.shape[1]
         for name, switch, length, sign, side in (
             ("min_up", self.start, self.fleet.min_up, -1, 0),

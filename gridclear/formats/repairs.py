@@ -1,4 +1,4 @@
-"""Repairs of thermal units that the public formats call for, where the native format would refuse."""
+"""Repairs that the public formats call for, where the native format would refuse."""
 
 from functools import partial
 from itertools import accumulate, pairwise
@@ -12,6 +12,12 @@ from gridclear.formats.reading import Entry, is_number
 
 _NUMBER_TYPES = {int, float}
 _MAX_VALUES = 1_000_000  # of one curve over all periods; repairs run before the size of the case is checked
+MAX_RESISTANCE_PU = 1e6
+
+
+def resistance_note(lines: list[str]) -> str:
+    """A reduced network can have a negative resistance, which would make power."""
+    return f"A resistance that is negative or not known is taken as 0, which matters only with losses: {some(lines)}."
 
 
 def repair_units(units: dict[str, Entry], step_h: float | None = None) -> list[str]:

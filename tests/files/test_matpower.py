@@ -29,7 +29,13 @@ def test_alone_it_is_one_hour_with_all_units_on_and_hard_limits():
     document, _ = read()
     assert (document["name"], document["periods"], document["balance_penalty"]) == ("triangle", 1, None)
     assert document["buses"]["3"] == {"load_mw": 150}
-    assert document["lines"]["l2"] == {"from_bus": "1", "to_bus": "3", "reactance_pu": 0.1, "overload_penalty": None}
+    assert document["lines"]["l2"] == {
+        "from_bus": "1",
+        "to_bus": "3",
+        "reactance_pu": 0.1,
+        "resistance_pu": 0.01,
+        "overload_penalty": None,
+    }
     assert curve(document, "g2") == [(0, 0), (200, 6000)]
     assert all(unit["must_run"] for unit in document["thermal_units"].values())
 
@@ -59,6 +65,7 @@ def test_taps_shifts_and_ratings():
         "from_bus": "1",
         "to_bus": "2",
         "reactance_pu": 0.125,
+        "resistance_pu": 0.01,
         "phase_shift_deg": -3,
         "normal_limit_mw": 90,
         "emergency_limit_mw": 120,
@@ -138,7 +145,7 @@ def test_a_dc_line_is_a_link():
         ({"after": "mpc.version = '3';"}, "only versions 1 and 2"),
         ({"after": "mpc.reserves.req = 50;"}, "mpc.reserves: MATPOWER's zonal reserves are not modelled"),
         ({"dclines": [dcline(1, 3, 0, 5)]}, "did you mean 'mpc.dcline'"),
-        ({"dcline": [dcline(1, 3, 0, 5, loss=0.02)]}, "mpc.dcline row 1, LOSS1"),
+        ({"dcline": [dcline(1, 3, 0, 5, loss=2)]}, "mpc.dcline row 1, LOSS1"),
         ({"gencost": [linear(1), linear(1e308)]}, "a number beyond 1e+12"),
         ({"gencost": None}, "mpc.gencost: is missing"),
         ({"gencost": [linear(1)]}, "1 rows for 2 generators"),
@@ -151,7 +158,6 @@ def test_a_dc_line_is_a_link():
         ({"bus": [bus(1), bus(2), bus(3), bus(2)]}, "bus 2 is repeated from line 6 (line 8)"),
         ({"bus": [bus(1), bus(2), bus(3, "NaN")]}, "mpc.bus row 3, PD: is nan"),
         ({"bus": [bus(1), bus(2), bus(3, "1,5")]}, "line 7: has 14 values"),
-        ({"branch": [branch(1, 2, x=0)]}, "mpc.branch row 1, BR_X: is 0"),
         ({"branch": [branch(1, 2, status=0)]}, "no branch is in service"),
     ],
 )

@@ -9,9 +9,11 @@ import numpy as np
 
 from gridclear.case.findings import some
 from gridclear.errors import InputError, Problem
+from gridclear.formats.matpower.labels import label_buses, label_generators
 from gridclear.formats.matpower.script import Script, parse
 
 Row = dict[str, Any]
+MATPOWER = "MATPOWER"
 
 # MATPOWER's names, and its column numbers, which count from 1.
 _COLUMNS = {
@@ -22,6 +24,7 @@ _COLUMNS = {
     "dcline": {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17},
 }
 _OPTIONAL = ("ANGMIN", "ANGMAX")
+_MAY_BE_UNKNOWN = {"bus": {"ZONE": 11}, "branch": {"BR_R": 3}}  # NaN, where code that is not followed sets them
 _MAY_BE_INFINITE = ("PMIN", "PMAX", "RATE_A", "RATE_B", "RATE_C", "ANGMIN", "ANGMAX")
 _BUS_COLUMNS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS")
 _ID_PREFIXES = {"gen": "g", "branch": "l", "dcline": "dc"}
@@ -41,15 +44,19 @@ _NOT_MODELLED = {
 
 @dataclass(frozen=True)
 class Grid:
-    """Each table maps ids to rows. A row holds its columns, and the `element` and `line` that messages name."""
+    """Each table maps ids to rows. A row holds its columns, and the `element` and `line` that messages name.
+
+    A bus may have a ZONE_NAME, a generator a NAME and a FUEL, a branch a BR_R, and a generator or a DC line a COST.
+    """
 
     name: str
     base_mva: float
     buses: dict[str, Row]
-    generators: dict[str, Row]  # with "COST", its row of mpc.gencost, if the file has one
+    generators: dict[str, Row]
     branches: dict[str, Row]
     dc_lines: dict[str, Row]
     warnings: list[str]
+    source: str = MATPOWER  # the format, for messages
 
 
 def fault(row: Row, field: str, cause: str) -> Problem:
@@ -65,18 +72,20 @@ def read_grid(script: Script) -> Grid:
         raise InputError(problems)
     tables = {name: _table(script, name, problems) for name in _COLUMNS}
     problems += _unknown_buses(tables)
-    problems += _attach_costs(script, tables["gen"])
+    problems += _attach_costs(script, "gencost", tables["gen"], "generators", (0, 1, 2))
+    if tables["dcline"]:
+        problems += _attach_costs(script, "dclinecost", tables["dcline"], "DC lines", (0, 1))
     base = script.matrix("baseMVA").values
     if base.size != 1 or not 0 < base.item() < np.inf:
         problems.append(Problem("mpc.baseMVA", "", "must be one positive number"))
-    if np.any(script.matrix("dclinecost").values[:, 4:]):
-        problems.append(Problem("mpc.dclinecost", "", "costs of DC lines are not modelled"))
     if problems:
         raise InputError(problems)
     others = [f"mpc.{name}" for name in script.fields if name not in (*_READ, *_LABELS)]
     warnings = [f"Passed over {', '.join(others)}, which a DC optimal power flow does not use."] if others else []
     if script.edited:
         warnings.append(f"The file's edits of its own data were applied, in line(s) {some(script.edited)}.")
+    label_buses(tables["bus"])
+    warnings += label_generators(script, tables["gen"])
     return Grid(script.name, base.item(), tables["bus"], tables["gen"], tables["branch"], tables["dcline"], warnings)
 
 
@@ -105,6 +114,7 @@ def _table(script: Script, name: str, problems: list[Problem]) -> dict[str, Row]
     table: dict[str, Row] = {}
     for position, (line, values) in enumerate(zip(matrix.lines, rows.tolist(), strict=True), start=1):
         row: Row = {column: values[n - 1] if n <= len(values) else 0.0 for column, n in columns.items()}
+        row |= {c: values[n - 1] if n <= len(values) else 0.0 for c, n in _MAY_BE_UNKNOWN.get(name, {}).items()}
         row |= {"element": f"mpc.{name} row {position}", "line": line}
         for column in columns:
             value = row[column]
@@ -127,11 +137,11 @@ def _unknown_buses(tables: dict[str, dict[str, Row]]) -> Iterator[Problem]:
                 yield fault(row, column, f"bus {row[column]} is not in mpc.bus")
 
 
-def _attach_costs(script: Script, generators: dict[str, Row]) -> list[Problem]:
-    """Rows past the generators' number are costs of reactive power, which a DC model has none of."""
-    costs = script.matrix("gencost")
-    if len(costs.lines) not in (0, len(generators), 2 * len(generators)):
-        return [Problem("mpc.gencost", "", f"has {len(costs.lines)} rows for {len(generators)} generators")]
-    for row, values in zip(generators.values(), costs.values.tolist(), strict=False):
+def _attach_costs(script: Script, name: str, rows: dict[str, Row], what: str, sets: tuple[int, ...]) -> list[Problem]:
+    """A second set of costs is for reactive power, which a DC model has none of."""
+    costs = script.matrix(name)
+    if len(costs.lines) not in [count * len(rows) for count in sets]:
+        return [Problem(f"mpc.{name}", "", f"has {len(costs.lines)} rows for {len(rows)} {what}")]
+    for row, values in zip(rows.values(), costs.values.tolist(), strict=False):
         row["COST"] = values
     return []

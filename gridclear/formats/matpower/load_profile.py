@@ -34,7 +34,11 @@ def read_load_profile(sheet: Sheet, buses: dict[str, Row], clock: Clock, limits:
     if len(frame.rows) * len(buses) > limits.max_element_periods:
         cause = f"{len(frame.rows):,} periods of {len(buses):,} buses pass the limit of {limits.max_element_periods:,}"
         raise TooLargeError([Problem(sheet.source, "", cause)])
-    indices = [index for index in read_time_columns(clock, frame) if not frame.passes_over(index, _SYSTEM)]
+    indices = [
+        index
+        for index in read_time_columns(clock, frame)
+        if _named_bus(as_text(frame.header[index]), buses) or not frame.passes_over(index, _SYSTEM)
+    ]
     if not indices or not frame.rows:
         cause = "needs a row for each period, and a column named factor or load_mw, or one for each area or bus"
         raise InputError([Problem(sheet.source, "", cause)])
@@ -58,7 +62,7 @@ def _loads(frame: Frame, indices: list[int], buses: dict[str, Row]) -> dict[str,
     for index in indices:
         name = as_name(frame.header[index])
         try:
-            shares = _shares(name, buses)
+            shares = _named_bus(as_text(frame.header[index]), buses) or _shares(name, buses)
             values = np.array(read_series(frame, index, Column(name, float), numbers))
             if name == "factor" and not 0 <= values.min() <= values.max() <= _MAX_FACTOR:
                 raise CellError(f"must be from 0 to {_MAX_FACTOR}; write 85 % as 0.85, and name MW load_mw")
@@ -70,6 +74,12 @@ def _loads(frame: Frame, indices: list[int], buses: dict[str, Row]) -> dict[str,
     if problems:
         raise InputError(problems)
     return loads
+
+
+def _named_bus(header: str, buses: dict[str, Row]) -> dict[str, float]:
+    """The bus whose id is the header, or follows `bus` in it."""
+    names = [] if as_name(header) in _SYSTEM else [header, re.sub(r"(?i)^bus[ _]", "", header)]
+    return next(({name: 1.0} for name in names if name in buses), {})
 
 
 def _shares(name: str, buses: dict[str, Row]) -> dict[str, float]:

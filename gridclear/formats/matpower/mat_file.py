@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _DATA_TYPES |= {16: "u1", 17: "u2", 18: "u4"}
-_STRUCT, _CHAR, _NUMERIC = 2, 4, range(6, 16)
-_COMPLEX = 0x800
+_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
+_COMPLEX, _UTF8 = 0x800, 16
+_LABELS, _MAX_LABELS = ("gen_name", "genfuel"), 300_000
 _OTHER = "(not a matrix of real numbers)"
 
 
@@ -88,8 +90,8 @@ class _File:
             raise TooLargeError([Problem("", "", "the .mat file holds more numbers than the limit")])
         return numbers
 
-    def _array(self, body: memoryview, nested: bool) -> tuple[str, Any]:
-        """An array's name, and its value: a matrix, a text, or the fields of a struct that is not `nested`."""
+    def _array(self, body: memoryview, nested: bool, key: str = "") -> tuple[str, Any]:
+        """An array's name, and its value: a matrix, a text, labels, or the fields of a struct that is not `nested`."""
         if not body:
             return "", ""
         parts = self._elements(body)
@@ -101,7 +103,13 @@ class _File:
         if not math.prod(shape):
             return name, ""
         if kind == _CHAR:
-            return name, "".join(map(chr, self._numbers(next(parts))[:200].tolist()))
+            codes = self._numbers(element := next(parts))[:1000].tolist()
+            text = bytes(codes).decode(errors="replace") if element[0] == _UTF8 else "".join(map(chr, codes))
+            return name, text[:200]
+        if kind == _CELL and (key if nested else name) in _LABELS and len(shape) == 2 and min(shape) > 0:
+            cells = [self._array(part, nested=True)[1] for _, part in islice(parts, _MAX_LABELS)]
+            if len(cells) == math.prod(shape) and all(isinstance(cell, str) and cell != _OTHER for cell in cells):
+                return name, [cells[row :: shape[0]] for row in range(shape[0])]
         if kind in _NUMERIC and len(shape) == 2 and min(shape) > 0 and not flags & _COMPLEX:
             values = self._numbers(next(parts)).astype(float).reshape(shape, order="F")
             return name, Matrix(values, [0] * len(values))
@@ -109,7 +117,7 @@ class _File:
             return name, _OTHER
         width, names = int(self._numbers(next(parts))[0]), bytes(next(parts)[1])
         keys = (names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(names), width))
-        return name, {key: self._array(part, nested=True)[1] for key, (_, part) in zip(keys, parts, strict=True)}
+        return name, {key: self._array(part, True, key)[1] for key, (_, part) in zip(keys, parts, strict=True)}
 
 
 def _unreadable(cause: str) -> InputError:

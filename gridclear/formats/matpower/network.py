@@ -7,7 +7,9 @@ from typing import Any
 from gridclear.case.findings import some
 from gridclear.errors import Problem
 from gridclear.formats.demand import Demand
-from gridclear.formats.matpower.data import Grid, Row, fault
+from gridclear.formats.matpower.data import MATPOWER, Grid, Row, fault
+from gridclear.formats.matpower.dc_lines import add_dc_lines
+from gridclear.formats.repairs import MAX_RESISTANCE_PU, resistance_note
 
 
 def add_network(
@@ -21,12 +23,18 @@ def add_network(
     branches = _in_service(grid.branches, case["buses"], "branch(es)", warnings)
     links = _in_service(grid.dc_lines, case["buses"], "DC line(s)", warnings)
     if len(case["buses"]) > 1 and not branches and not links:
-        problems.append(Problem("mpc.branch", "", "no branch is in service, so no bus is connected to another"))
+        problems.append(
+            Problem(
+                "mpc.branch" if grid.source == MATPOWER else "",
+                "",
+                "no branch is in service, so no bus is connected to another",
+            )
+        )
     case["lines"] = {name: _line(row, emergency_rating, problems) for name, row in branches.items()}
-    case["hvdc_links"] = {name: _link(row, demand, problems) for name, row in links.items()}
-    ranges = {name: (row["PMIN"], row["PMAX"]) for name, row in links.items()}
-    warnings += demand.note([name for name, limits in ranges.items() if demand.limited(*limits) != limits])
-    if links:
+    if odd := [name for name, row in branches.items() if not 0 <= row.get("BR_R", 0) <= MAX_RESISTANCE_PU]:
+        warnings.append(resistance_note(odd))
+    warnings += add_dc_lines(case, links, demand, problems)
+    if links and grid.source == MATPOWER:
         warnings.append(f"{len(links)} DC line(s) are dispatched, as MATPOWER does only after toggle_dcline.")
     case["interfaces"] = {}
     held = [name for name, row in branches.items() if _limit_angle(case, name, row)]
@@ -38,8 +46,10 @@ def add_network(
 
 
 def add_n_1(case: dict[str, Any], emergency_rating: str, warnings: list[str]) -> None:
-    lines = case["lines"]
+    lines = {name: line for name, line in case["lines"].items() if line["reactance_pu"]}
     case["contingencies"] = {name: {"lines": [name]} for name in lines}
+    if ties := [name for name in case["lines"] if name not in lines]:
+        warnings.append(f"N-1 leaves out the loss of {len(ties)} branch(es) of zero reactance ({some(ties)}).")
     warnings.append(
         f"N-1: the loss of each of {len(lines)} branches is a contingency, with RATE_{emergency_rating} as the limit "
         "after it. Losses of generators and DC lines are not."
@@ -67,10 +77,9 @@ def _in_service(rows: dict[str, Row], buses: Collection[str], what: str, warning
 
 
 def _line(row: Row, emergency_rating: str, problems: list[Problem]) -> dict[str, Any]:
-    if row["BR_X"] == 0:
-        cause = f"is 0, so the DC flow from bus {row['F_BUS']} to {row['T_BUS']} is undefined"
-        problems.append(fault(row, "BR_X", f"{cause}; give it a small reactance or merge the buses"))
     line = {"from_bus": row["F_BUS"], "to_bus": row["T_BUS"], "reactance_pu": row["BR_X"] * (row["TAP"] or 1.0)}
+    if 0 < row.get("BR_R", 0) <= MAX_RESISTANCE_PU:
+        line["resistance_pu"] = row["BR_R"]
     if row["SHIFT"]:
         line["phase_shift_deg"] = row["SHIFT"]
     for field, column in (("normal_limit_mw", "RATE_A"), ("emergency_limit_mw", f"RATE_{emergency_rating}")):
@@ -97,11 +106,3 @@ def _limit_angle(case: dict[str, Any], name: str, row: Row) -> bool:
         bounds = {field: mw for field, mw in (("min_mw", low), ("max_mw", high)) if math.isfinite(mw)}
         case["interfaces"][f"angle_{name}"] = {"lines": {name: 1.0}, **bounds}
     return True
-
-
-def _link(row: Row, demand: Demand, problems: list[Problem]) -> dict[str, Any]:
-    for column in ("LOSS0", "LOSS1"):
-        if row[column]:
-            problems.append(fault(row, column, "losses of DC lines are not modelled; set it to 0 for a lossless link"))
-    low, high = demand.limited(row["PMIN"], row["PMAX"])
-    return {"from_bus": row["F_BUS"], "to_bus": row["T_BUS"], "min_mw": low, "max_mw": high}

@@ -45,14 +45,17 @@ class Matrix:
 
 @dataclass
 class Script:
-    """The struct's fields, each as what was assigned to it last: a statement not yet read, a matrix or a text."""
+    """The struct's fields, each as what was assigned to it last: a statement not yet read, a matrix or texts."""
 
     name: str = ""
-    fields: dict[str, Statement | Matrix | str] = field(default_factory=dict)
+    fields: dict[str, Statement | Matrix | str | list[list[str]]] = field(default_factory=dict)
+    changed_labels: set[str] = field(default_factory=set)  # by code, which is not followed
     edited: list[str] = field(default_factory=list)  # the lines that changed cells
 
     def text(self, name: str) -> str:
         value = self.fields[name]
+        if isinstance(value, list):
+            return " ".join(text for row in value[:20] for text in row)
         if isinstance(value, Matrix):
             return " ".join(f"{number:g}" for number in value.values.flat[:20])
         return value if isinstance(value, str) else " ".join(text for _, text in value.lines).strip().strip("'\"")
@@ -62,7 +65,7 @@ class Script:
 
     def matrix(self, name: str) -> Matrix:
         value = self.fields.get(name, "")
-        if isinstance(value, str):
+        if isinstance(value, str | list):
             if value:
                 raise InputError([Problem(f"mpc.{name}", "", "must be a matrix of real numbers")])
             return Matrix(np.zeros((0, 0)), [])
@@ -74,7 +77,7 @@ class Script:
     def _read(name: str, statement: Statement) -> Matrix:
         rows = list(_rows(name, statement))
         width = max((len(row) for _, row in rows), default=0)
-        if name == "gencost":  # a cost row states its own length, and is often typed with no padding
+        if name in ("gencost", "dclinecost"):  # a cost row states its own length, and is often typed with no padding
             rows = [(line, row + [math.nan] * (width - len(row))) for line, row in rows]
         for line, row in rows:
             if len(row) != len(rows[0][1]):
@@ -87,7 +90,7 @@ def parse(text: str, labels: Collection[str], used: Mapping[str, Collection[int]
     """Collect the struct's fields.
 
     Any code may change the fields in `labels`, and the columns of a matrix in `used` that it does not list:
-    they have no bearing on a clearing.
+    a clearing can do without them.
     """
     script, struct = Script(), "mpc"
     switches: dict[str, str] = {}
@@ -118,7 +121,7 @@ def parse(text: str, labels: Collection[str], used: Mapping[str, Collection[int]
         elif _OPENS_BLOCK.match(head):
             body = _block(statement, statements)
             for inner in _reachable(statement, body, switches):
-                problems += _side_effects(inner, struct, labels)
+                problems += _side_effects(inner, struct, labels, script)
                 if len(sides := _ASSIGNMENT.split(inner.code, maxsplit=1)) == 2:
                     space.define(sides[0], None)
             switches.clear()
@@ -127,7 +130,7 @@ def parse(text: str, labels: Collection[str], used: Mapping[str, Collection[int]
         elif _edit(statement, struct, space, used):
             script.edited.append(str(statement.line))
         else:
-            problems += _side_effects(statement, struct, labels)
+            problems += _side_effects(statement, struct, labels, script)
             target, _, value = head.partition("=")
             switches.update(dict.fromkeys(re.findall(r"\w+", target), value.strip()))
             if len(sides := _ASSIGNMENT.split(statement.code, maxsplit=1)) == 2:
@@ -190,7 +193,7 @@ def _reachable(opening: Statement, body: list[Statement], switches: dict[str, st
     return [opening, *body]
 
 
-def _side_effects(statement: Statement, struct: str, labels: Collection[str]) -> list[Problem]:
+def _side_effects(statement: Statement, struct: str, labels: Collection[str], script: Script) -> list[Problem]:
     """Why a statement cannot be passed over, if it cannot."""
     code = statement.code
     target, *value = _ASSIGNMENT.split(code, maxsplit=1)
@@ -200,6 +203,7 @@ def _side_effects(statement: Statement, struct: str, labels: Collection[str]) ->
     elif _INDIRECT.search(code) or not (value or _HARMLESS.fullmatch(code) or _is_control(code)):
         element, effect = "mpc", "may change the data"
     else:
+        script.changed_labels.update([changed[1]] if changed else [])
         return []
     shown = " ".join(statement.head.split())[:100]
     return [Problem(element, f"line {statement.line}", f"the code `{shown}` {effect}. {_HOW_TO_FLATTEN}")]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from gridclear.errors import InputError, Problem
 
-_STRING = r"""(?<![\w\])}.'])'(?:[^']|'')*'|"[^"]*\""""
-_MARK = re.compile(_STRING + r"|\.\.\.|[%#\[\]{}();,]")
+STRING = r"""(?<![\w\])}.'])'(?:[^']|'')*'|"[^"]*\""""
+_MARK = re.compile(STRING + r"|\.\.\.|[%#\[\]{}();,]")
 _NOT_PLAIN_ROW = re.compile(r"""['"%#\[\]{}()]|\.\.\.""")
 
 
@@ -28,7 +28,7 @@ class Statement:
     @property
     def code(self) -> str:
         """On one line, with its strings emptied. Within brackets, the end of a line ends a row."""
-        return re.sub(_STRING, "''", ";".join(text for _, text in self.lines)).strip()
+        return re.sub(STRING, "''", ";".join(text for _, text in self.lines)).strip()
 
 
 def read_statements(text: str) -> Iterator[Statement]:

@@ -1,10 +1,13 @@
-"""The table that gives a MATPOWER case's generators their commitment data and offers."""
+"""The table that gives a grid's generators their commitment data and offers."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gridclear.case.findings import some
 from gridclear.errors import InputError, Problem
-from gridclear.formats.matpower.data import Grid
+from gridclear.formats.matpower.data import MATPOWER, Grid, Row
+from gridclear.formats.matpower.labels import row_id
 from gridclear.formats.tables.cells import as_name
 from gridclear.formats.tables.frame import find_header
 from gridclear.formats.tables.layout import KINDS, Column
@@ -12,6 +15,7 @@ from gridclear.formats.tables.records import read_records
 from gridclear.formats.tables.sheets import Sheet
 
 MAX_BLOCKS = 20
+EVERY_OTHER = "*"
 _ID_NAMES = ("id", "unit", "gen", "generator")
 _COLUMNS = [
     *(replace(column, may_vary=False) for column in KINDS["thermal_units"].columns),
@@ -37,27 +41,57 @@ class UnitData:
         return [{"mw": mw, "price": price} for mw, price in zip(self.widths or (max_mw,), self.prices, strict=True)]
 
 
-def read_unit_table(sheet: Sheet, grid: Grid) -> dict[str, UnitData]:
-    """The data of each generator that the table lists, as ``g3`` or as its row number, 3."""
+def read_unit_table(sheet: Sheet, grid: Grid) -> tuple[dict[str, UnitData], bool]:
+    """The data of each generator that the table covers, and whether it names any by row, as ``g3`` or as 3."""
     frame = find_header(sheet, _ID_NAMES)
     frame = replace(frame, header=["id" if as_name(cell) in _ID_NAMES else cell for cell in frame.header])
     problems = [] if frame.rows else [Problem(sheet.source, "", "has no row below its header")]
+    keys = {row.get("NAME", key): key for key, row in grid.generators.items()}
+    folded = defaultdict(list)
+    for name, key in keys.items():
+        folded[name.casefold()].append(key)
     table: dict[str, UnitData] = {}
+    by_row, shared = False, None
+
+    def report(written: str, place: str, faults: list[tuple[str, str]]) -> None:
+        problems.extend(Problem(f"thermal_units.{written}", column, f"{cause} ({place})") for column, cause in faults)
+
     for written, record, place in read_records(frame, "thermal_units", _COLUMNS, problems):
-        name = f"g{written.casefold().removeprefix('g').lstrip('0')}"
-        if name not in grid.generators:
-            faults = [("id", f"names no generator; they are g1 to g{len(grid.generators)}, by row of mpc.gen")]
-        elif name in table:
-            faults = [("id", "is repeated")]
+        found = [keys[written]] if written in keys else folded.get(written.casefold(), [])
+        if not found and grid.source == MATPOWER and row_id(written) in grid.generators:
+            found, by_row = [row_id(written)], True
+        if written == EVERY_OTHER and shared is None:
+            shared = record, place
+        elif written == EVERY_OTHER or (len(found) == 1 and found[0] in table):
+            report(written, place, [("id", "is repeated")])
+        elif len(found) != 1:
+            rows = f"g1 to g{len(keys)}, by row of mpc.gen"
+            ids = rows if grid.source == MATPOWER and all(map(str.__eq__, keys, keys.values())) else some(list(keys))
+            report(written, place, [("id", f"names no generator; they are {ids}")])
         else:
-            table[name], faults = _unit_data(record, grid.generators[name])
-        problems += [Problem(f"thermal_units.{written}", column, f"{cause} ({place})") for column, cause in faults]
+            table[found[0]], faults = _unit_data(record, grid.generators[found[0]])
+            report(written, place, faults)
+    if shared:
+        report(EVERY_OTHER, shared[1], _add_others(table, shared[0], grid))
     if problems:
         raise InputError(problems)
-    return table
+    return table, by_row
 
 
-def _unit_data(record: dict[str, Any], generator: dict[str, Any]) -> tuple[UnitData, list[tuple[str, str]]]:
+def _add_others(table: dict[str, UnitData], record: dict[str, Any], grid: Grid) -> list[tuple[str, str]]:
+    """Give the record to each unit in service that has none. A dispatchable load is no unit."""
+    if "bus" in record:
+        return [("bus", f"does not go with the id {EVERY_OTHER}")]
+    faulty = defaultdict(list)
+    for key, row in grid.generators.items():
+        if key not in table and row["GEN_STATUS"] > 0 and (row["PMAX"] > 0 or row["PMIN"] >= 0):
+            table[key], faults = _unit_data(dict(record), row)
+            for found in faults:
+                faulty[found].append(row.get("NAME", key))
+    return [(column, f"for {some(names)}: {cause}") for (column, cause), names in faulty.items()]
+
+
+def _unit_data(record: dict[str, Any], generator: Row) -> tuple[UnitData, list[tuple[str, str]]]:
     pairs = {n: (record.pop(f"mw_{n}", None), record.pop(f"price_{n}", None)) for n in range(1, MAX_BLOCKS + 1)}
     faults = [(f"mw_{n}, price_{n}", "a block needs both") for n, pair in pairs.items() if pair.count(None) == 1]
     blocks = [pair for pair in pairs.values() if None not in pair]
@@ -70,7 +104,9 @@ def _unit_data(record: dict[str, Any], generator: dict[str, Any]) -> tuple[UnitD
         faults.append(("bus", f"is {bus}, but the case file has this generator at bus {generator['GEN_BUS']}"))
     prices = tuple(price for _, price in blocks) if price is None else (price,)
     if "no_load_cost_per_h" in record and not prices:
-        faults.append(("no_load_cost_per_h", "needs a price or blocks beside it; mpc.gencost holds its own"))
+        faults.append(
+            ("no_load_cost_per_h", "needs a price or blocks beside it; a cost in the case file holds its own")
+        )
     if prices and (generator["PMIN"] if low is None else low) < 0:
         faults.append(("min_mw", "is below 0 MW, where an offer begins; give a min_mw of 0 or more"))
     if "startup_cost" in record:

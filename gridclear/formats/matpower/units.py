@@ -18,7 +18,7 @@ from gridclear.formats.cost_curves import (
     linearisation_note,
 )
 from gridclear.formats.demand import Demand
-from gridclear.formats.matpower.data import Grid, Row, fault
+from gridclear.formats.matpower.data import MATPOWER, Grid, Row, fault
 from gridclear.formats.matpower.unit_table import UnitData
 
 LONG_ON_H = 8760.0
@@ -64,8 +64,12 @@ class Fleet:
             except CurveError as error:
                 self.problems.append(fault(row, "gencost", str(error)))
         if costless := self.noted.pop("costless", None):
-            cause = f"is missing, so {len(costless)} generator(s) have no cost ({some(costless)})"
-            self.problems.append(Problem("mpc.gencost", "", f"{cause}; add it, or give prices in a unit table"))
+            cause = f"{len(costless)} generator(s) have no cost ({some(costless)})"
+            self.problems.append(
+                Problem("mpc.gencost", "", f"is missing, so {cause}; add it, or give prices in a unit table")
+                if grid.source == MATPOWER
+                else Problem("", "", f"{cause}; give prices with --unit-data, where the id * stands for all")
+            )
         notes = self.demand.note(self.noted.pop("unlimited", []))
         notes += [_NOTES[kind].format(count=len(names), names=some(names)) for kind, names in self.noted.items()]
         if self.omitted_cost:
@@ -90,7 +94,7 @@ class Fleet:
         elif "COST" not in row:
             self.noted["costless"].append(name)
         else:
-            curve = self.curves[name] = _curve(row["COST"], low, high, self.max_segments, self.demand)
+            curve = self.curves[name] = cost_curve(row["COST"], low, high, self.max_segments, self.demand)
             if low < 0:
                 self._add_load(name, row, curve, low, high)
             if high > 0 or low >= 0:
@@ -103,6 +107,8 @@ class Fleet:
     def _add_unit(self, name: str, row: Row, fields: dict[str, Any], low: float, high: float) -> None:
         unit: dict[str, Any] = {"bus": row["GEN_BUS"], "initial_status_h": LONG_ON_H}
         _, startup, shutdown, *_ = row.get("COST", [0.0] * 3)
+        if row.get("FUEL"):
+            unit["fuel"] = row["FUEL"]
         if self.all_on:
             unit["must_run"] = True
         if startup:
@@ -140,7 +146,7 @@ class Fleet:
             self.noted["fixed"].append(name)
 
 
-def _curve(cost: list[float], low: float, high: float, max_segments: int, demand: Demand) -> Curve:
+def cost_curve(cost: list[float], low: float, high: float, max_segments: int, demand: Demand | None) -> Curve:
     if len(cost) < 4 or cost[0] not in (_PIECEWISE, _POLYNOMIAL) or not cost[3].is_integer() or cost[3] < 0:
         raise CurveError("a cost row begins with its model (1 or 2), start-up cost, shut-down cost and length")
     count = int(cost[3]) * (2 if cost[0] == _PIECEWISE else 1)

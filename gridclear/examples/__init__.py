@@ -1,10 +1,11 @@
-"""Example cases: a bundled one, and a seeded generator for any size."""
+"""Example cases: a bundled one, workbooks to start from, and a seeded generator for any size."""
 
 from importlib.resources import files
 
 from gridclear.examples.generator import generate
+from gridclear.examples.templates import TEMPLATES, template_bytes
 
-__all__ = ["example_bytes", "generate"]
+__all__ = ["TEMPLATES", "example_bytes", "generate", "template_bytes"]
 
 
 def example_bytes() -> bytes:

@@ -28,6 +28,8 @@ _KEY_COLUMNS = {
     "startup_costs": "category",
     "reserve_offers": "product",
     "lines": "line",
+    "buses": "bus",
+    "terms": "element",
 }
 
 

@@ -44,6 +44,7 @@ class Table:
     name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Value]]
+    widths: Sequence[int] = ()  # of a sheet's columns, in characters; by default, to fit the header
 
 
 def to_csv(table: Table) -> bytes:
@@ -77,15 +78,15 @@ def _pages(table: Table) -> Iterator[Table]:
         cause = f"{len(table.header):,} columns do not fit on a sheet; write a folder or zip of CSV files"
         raise InputError([Problem(table.name, "", cause)])
     rows = iter(table.rows)
-    yield Table(table.name, table.header, islice(rows, MAX_ROWS - 1))
+    yield Table(table.name, table.header, islice(rows, MAX_ROWS - 1), table.widths)
     for page, first in enumerate(rows, start=2):
         yield Table(f"{table.name[:26]} ({page})", table.header, chain([first], islice(rows, MAX_ROWS - 2)))
 
 
 def _sheet(table: Table) -> Iterator[str]:
     widths = "".join(
-        f'<col min="{column}" max="{column}" width="{min(max(len(name) + 3, 12), 40)}" customWidth="1"/>'
-        for column, name in enumerate(table.header, start=1)
+        f'<col min="{column}" max="{column}" width="{width}" customWidth="1"/>'
+        for column, width in enumerate(table.widths or [min(max(len(name) + 3, 12), 40) for name in table.header], 1)
     )
     yield (
         f'{_XML}<worksheet {_MAIN}><sheetViews><sheetView workbookViewId="0"><pane xSplit="1" ySplit="1" '

@@ -28,9 +28,11 @@ async def _owner(
     """The store knows a key only by its digest."""
     if not service.settings.api_keys:
         return _ANONYMOUS
-    given = credentials.credentials.encode() if credentials else b""
-    if not any(hmac.compare_digest(given, key.encode()) for key in service.settings.api_keys):
+    if credentials is None:
         raise ApiError(401, "unauthorized", "this server needs an API key, sent as `Authorization: Bearer KEY`")
+    given = credentials.credentials.encode()
+    if not any(hmac.compare_digest(given, key.encode()) for key in service.settings.api_keys):
+        raise ApiError(401, "unauthorized", "the API key is wrong: it is not one of this server's keys")
     return hashlib.sha256(b"gridclear key " + given).hexdigest()
 
 

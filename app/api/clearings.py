@@ -15,6 +15,7 @@ from redis import RedisError
 
 from app.api.access import OwnClearing, Owner, Succeeded
 from app.api.problems import ApiError, not_found
+from app.api.queries import strict_query
 from app.api.schemas import Clearing, ClearingEvent, ClearingList, Deliveries, Delivery, clearing_document
 from app.api.service import Service, TheService
 from gridclear.result_schema import ResultDocument
@@ -43,6 +44,7 @@ def _milliseconds(moment: datetime | None) -> float | None:
 
 @router.get("")
 async def list_clearings(
+    request: Request,
     service: TheService,
     owner: Owner,
     status: Status | None = None,
@@ -52,6 +54,7 @@ async def list_clearings(
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$", description="A page's `next_cursor`.")] = None,
 ) -> ClearingList:
     """Your clearings, newest first."""
+    strict_query(request, ("status", "created_after", "created_before", "limit", "cursor"))
     ends = (_milliseconds(created_before), None if cursor is None else int(cursor))
     before = min((end for end in ends if end is not None), default=None)
     found = await asyncio.to_thread(

@@ -89,7 +89,7 @@ class Gate:
     def _record(self, scope: Scope, status: int, duration_s: float) -> None:
         route = getattr(scope.get("route"), "path", "other")
         self._service.metrics.count_request(scope["method"], route, status, duration_s)
-        level = logging.DEBUG if scope["method"] == "GET" and status != 401 else logging.INFO
+        level = logging.DEBUG if scope["method"] in ("GET", "HEAD") and status != 401 else logging.INFO
         log.log(level, "request", extra={**_labels(scope), "status": status, "duration_s": round(duration_s, 4)})
 
 

@@ -14,12 +14,14 @@ from gridclear import __version__
 router = APIRouter(tags=["operations"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """The API is up."""
     return Health(version=__version__)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def readiness(service: TheService) -> Readiness:
     """The store takes clearings and a worker is there; otherwise 503, with code `store_unavailable` or `no_worker`."""
@@ -30,6 +32,7 @@ async def readiness(service: TheService) -> Readiness:
     return Readiness(workers=census.workers, queued=census.queued, running=census.running)
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(service: TheService) -> Response:
     """Prometheus metrics."""

@@ -12,6 +12,7 @@ from fastapi import APIRouter, Header, Request, Response
 from app.api import intake
 from app.api.access import Owner, find
 from app.api.problems import ApiError
+from app.api.queries import strict_query
 from app.api.schemas import Clearing, Validation, clearing_document
 from app.api.service import Service, TheService
 from gridclear.errors import InputError, Problem
@@ -36,7 +37,7 @@ async def submit(
     """
     once = idempotency_key and hashlib.sha256(f"{owner} {idempotency_key}".encode()).hexdigest()
     earlier = await asyncio.to_thread(service.store.read_once, once) if once else None
-    query = _query(request)
+    query = strict_query(request)
     if earlier is None:
         await _check_room(service)
         await _check_after(service, owner, query.get("after"))
@@ -56,15 +57,8 @@ async def submit(
 async def validate(request: Request, service: TheService, owner: Owner) -> Validation:
     """Read a case without solving it. A case with errors gets 200 too, with `valid` false."""
     async with _spooled(request, service.settings) as body:
-        report, _ = await service.readers.call(intake.validate, body, query=_query(request))
+        report, _ = await service.readers.call(intake.validate, body, query=strict_query(request))
     return Validation(**report)
-
-
-def _query(request: Request) -> dict[str, str]:
-    query = request.query_params
-    if repeated := [name for name in query if len(query.getlist(name)) > 1]:
-        raise InputError(Problem("query", name, "is given more than once") for name in repeated)
-    return dict(query)
 
 
 def _queue_full(settings: Settings) -> ApiError:

@@ -44,6 +44,7 @@ def test_every_route_needs_a_key(keyed, own, authorization):
     for method, path in operations(keyed, own):
         response = keyed.http.request(method, path, headers={"Authorization": authorization})
         assert (response.status_code, response.headers["www-authenticate"]) == (401, "Bearer"), path
+        assert ("is wrong" in response.json()["detail"]) == authorization.startswith(b"Bearer"), path
     assert keyed.http.get("/healthz", headers={"Authorization": authorization}).status_code == 200
 
 
@@ -99,6 +100,7 @@ def test_a_full_queue_says_when_to_retry(keyed, own):
 
 def test_it_is_not_ready_without_a_worker(keyed):
     assert (keyed.http.get("/readyz").status_code, keyed.http.get("/readyz").json()["code"]) == (503, "no_worker")
+    assert keyed.http.head("/readyz").status_code == 503
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")

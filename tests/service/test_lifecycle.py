@@ -132,3 +132,15 @@ def test_the_api_loads_no_solver(server):
 
     assert engines(worker)
     assert not any(map(engines, [api, *api.children()]))
+
+
+@pytest.mark.parametrize("query", ["state=failed", "status=failed&status=queued", "status=done"])
+def test_the_list_refuses_a_filter_that_it_would_not_apply(server, query):
+    response = server.http.get(f"/v1/clearings?{query}")
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, query.partition("=")[0])
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/metrics"])
+def test_a_probe_answers_head(server, path):
+    response = server.http.head(path)
+    assert (response.status_code, response.content) == (200, b"")

@@ -1,15 +1,9 @@
 """A small client of the gridclear service."""
 
-import io
-import json
 import os
-import re
 import time
 import uuid
-import zipfile
 from collections.abc import Callable, Mapping
-from datetime import datetime
-from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
 
@@ -18,10 +12,12 @@ import orjson
 from pydantic import BaseModel, ConfigDict
 from standardwebhooks import Webhook, WebhookVerificationError
 
+from gridclear.conversion import Conversion, parse_conversion
 from gridclear.errors import GridclearError, InfeasibleError, InputError, NoScheduleError, Problem, TooLargeError
 from gridclear.hooks import Progress
 from gridclear.options import parse_options
 from gridclear.result import Result
+from gridclear.sending import File, Sendable, case_bytes, case_name, file_bytes
 
 __all__ = ["Clearing", "Client", "ServiceError", "WebhookVerificationError", "verify_webhook"]
 
@@ -91,29 +87,36 @@ class Client:
 
     def submit(
         self,
-        case: str | os.PathLike[str] | bytes | Mapping[str, Any],
+        case: Sendable,
         *,
         callback_url: str | None = None,
         after: str | None = None,
         after_period: int | None = None,
+        day_ahead: str | None = None,
         idempotency_key: str | None = None,
+        load_profile: File | None = None,
+        unit_data: File | None = None,
         **options: Any,
     ) -> Clearing:
-        """Queue a case: a file in any format, a folder of CSV tables, a file's bytes, or a document.
+        """Queue a case: a file in any format, a folder of CSV tables, a file's bytes, a dictionary or a `Case`.
 
+        `after` and `day_ahead` are ids of clearings. `options` are those of `clear` and of `read_case`.
         Each call carries an idempotency key, so its retries never make a second clearing.
         """
+        conversion = parse_conversion({name: options.pop(name) for name in Conversion.model_fields if name in options})
         query = parse_options(options).model_dump(exclude_unset=True)
-        query |= {"callback_url": callback_url, "after": after, "after_period": after_period, "name": _name(case)}
-        key = _header("idempotency_key", idempotency_key or uuid.uuid4().hex)
-        response = self._request(
-            "POST",
-            "/v1/clearings",
-            content=_body(case),
-            params={name: value for name, value in query.items() if value is not None},
-            headers={"Idempotency-Key": key, "Content-Type": "application/octet-stream"},
-        )
-        return _clearing(response)
+        query |= conversion.model_dump(mode="json", exclude_unset=True)
+        query |= {"callback_url": callback_url, "name": case_name(case), "after_period": after_period}
+        query |= {"after": _id("after", after), "day_ahead": _id("day_ahead", day_ahead)}
+        headers = {"Idempotency-Key": _header("idempotency_key", idempotency_key or uuid.uuid4().hex)}
+        tables = {"load_profile": load_profile, "unit_data": unit_data}
+        body: dict[str, Any]
+        if files := {name: (name, file_bytes(table)) for name, table in tables.items() if table is not None}:
+            body = {"files": {"case": (".json", case_bytes(case)), **files}}  # a file name that names no case
+        else:
+            body, headers["Content-Type"] = {"content": case_bytes(case)}, "application/octet-stream"
+        given = {name: value for name, value in query.items() if value is not None}
+        return _clearing(self._request("POST", "/v1/clearings", params=given, headers=headers, **body))
 
     def status(self, clearing_id: str) -> Clearing:
         return _clearing(self._request("GET", _path(clearing_id)))
@@ -141,6 +144,11 @@ class Client:
 
     def result(self, clearing_id: str) -> Result:
         return Result(orjson.loads(self._request("GET", f"{_path(clearing_id)}/result").content))
+
+    def compare(self, clearing_id: str, other_id: str) -> dict[str, Any]:
+        """What changed from the first clearing's result to the other's."""
+        path = f"{_path(clearing_id)}/compare/{quote(other_id, safe='')}"
+        return orjson.loads(self._request("GET", path).content)
 
     def finish(self, clearing_id: str) -> Clearing:
         """Ask for the best schedule so far. `wait` returns once it is priced and audited."""
@@ -198,44 +206,14 @@ def _header(field: str, value: str) -> str:
     return value
 
 
+def _id(field: str, value: object) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    raise InputError([Problem("", field, f"must be the id of a clearing, not a {type(value).__name__}")])
+
+
 def _path(clearing_id: str) -> str:
     return f"/v1/clearings/{quote(clearing_id, safe='')}"
-
-
-def _name(case: object) -> str | None:
-    """What the service calls a case that has no name of its own."""
-    if not isinstance(case, str | os.PathLike):
-        return None
-    stem = re.sub(r"(\.(json|m|xlsx|zip))?(\.gz)?$", "", Path(case).resolve().name)
-    return stem.encode(errors="replace").decode()[:100]
-
-
-def _body(case: str | os.PathLike[str] | bytes | Mapping[str, Any]) -> bytes:
-    if isinstance(case, bytes):
-        return case
-    if isinstance(case, Mapping):
-        # Not orjson: it would turn NaN into null, which means "absent", and the service could not refuse it.
-        return json.dumps(dict(case), default=_plain).encode()
-    path = Path(case)
-    return _zipped(path) if path.is_dir() else path.read_bytes()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a case cannot hold a {type(value).__name__}")
-
-
-def _zipped(folder: Path) -> bytes:
-    """The folder's CSV tables. The bytes depend on their names and content alone, as an idempotency key needs."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for file in sorted(folder.iterdir()):
-            if file.suffix.lower() == ".csv":
-                archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes(), zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
 
 
 def _clearing(response: httpx.Response) -> Clearing:

@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import hmac
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -13,12 +12,12 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app.api.helper import name_of
 from app.api.problems import ApiError, not_found
+from app.api.references import find
 from app.api.service import Service, TheService
 from app.api.stored import run_view
 from workers.store.records import Record
 
 _ANONYMOUS = "anonymous"
-_ID = re.compile(r"[0-9a-f]{32}")
 _bearer = HTTPBearer(auto_error=False, scheme_name="apiKey", description="One of the server's GRIDCLEAR_API_KEYS.")
 
 
@@ -39,14 +38,8 @@ async def _owner(
 Owner = Annotated[str, Depends(_owner)]
 
 
-async def find(service: Service, owner: str, clearing_id: str) -> Record | None:
-    """Another key's clearing looks just like one that does not exist."""
-    record = await asyncio.to_thread(service.store.read, clearing_id) if _ID.fullmatch(clearing_id) else None
-    return record if record and record.owner == owner else None
-
-
 async def _own(request: Request, service: TheService, owner: Owner, id: Annotated[str, Path()]) -> Record:
-    record = await find(service, owner, id)
+    record = await asyncio.to_thread(find, service.store, owner, id)
     if record is None:
         raise not_found()
     request.state.clearing_id = record.id

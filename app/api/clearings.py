@@ -120,10 +120,10 @@ async def get_case(
     request: Request,
     service: TheService,
     record: OwnClearing,
-    as_cleared: Annotated[bool, Query(description="With the initial state that `after` gave it, if any.")] = False,
+    as_cleared: Annotated[bool, Query(description="As converted, and with the state from `after`.")] = False,
 ) -> Response:
     """The case as it was sent."""
-    if as_cleared and record.request.after:
+    if as_cleared and record.request.carried:
         carried = await asyncio.to_thread(service.store.open_blob, record.id, "carried")
         return _unpacking(request, carried, "application/json")
     blob = await asyncio.to_thread(service.store.open_blob, record.id, "case")

@@ -6,9 +6,11 @@ the problem documents and the webhook.
 
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.api.schemas import ClearingEvent, Problem, Submission
+from gridclear.conversion import Conversion
 from gridclear.options import Options
 from workers.webhooks.messages import WebhookMessage
 
@@ -25,6 +27,18 @@ _PROBLEMS = {
     "503": "Try again shortly (`store_unavailable`, `interrupted`, `no_worker`). See `Retry-After`.",
 }
 _CASE_ROUTES = {"/v1/clearings": ("409", "413", "429"), "/v1/cases/validate": ("413",)}
+_FILES = {
+    "case": "The case or the grid, in any format.",
+    "load_profile": "A table of load by period, for a grid that has none.",
+    "unit_data": "A table of its units' offers, ramps, minimum times and start-up costs.",
+}
+_SUBMIT_FIELDS = {
+    "callback_url": {"type": "string", "description": "Where to send a webhook when the clearing ends."},
+    "name": {"type": "string", "description": "A name for a case that has none of its own."},
+    "after": {"type": "string", "description": "A succeeded clearing to take the initial state from."},
+    "after_period": {"type": "integer", "description": "Its period to follow on from."},
+    "day_ahead": {"type": "string", "description": "A succeeded clearing to clear this case against, in real time."},
+}
 
 
 def _ref(name: str) -> Json:
@@ -46,8 +60,7 @@ def complete(document: Json) -> Json:
             _add_problems(path, method, operation)
             if "security" in operation:
                 operation["security"].append({})  # a server with no keys asks for none
-    for path in _CASE_ROUTES:
-        document["paths"][path]["post"]["requestBody"] = _case_body()
+    _describe_intake(document["paths"]["/v1/cases/validate"]["post"], {})
     _describe_submit(document["paths"]["/v1/clearings"]["post"])
     document["webhooks"] = {"clearingEnded": {"post": _webhook()}}
     return document
@@ -70,27 +83,37 @@ def _add_problems(path: str, method: str, operation: Json) -> None:
     operation["responses"] = dict(sorted(operation["responses"].items()))
 
 
-def _case_body() -> Json:
+def _fields(*models: type[BaseModel]) -> dict[str, Json]:
+    """The schema of each field as a query or a form gives it, which is never null."""
+    fields = {name: schema for model in models for name, schema in model.model_json_schema()["properties"].items()}
+    return {
+        name: schema["anyOf"][0] | {"description": schema["description"]} if "anyOf" in schema else schema
+        for name, schema in fields.items()
+    }
+
+
+def _describe_intake(operation: Json, others: dict[str, Json]) -> None:
+    fields = _fields(Options, Conversion) | others
+    described = [_parameter("query", name, schema["description"], schema) for name, schema in fields.items()]
+    operation["parameters"] = operation.get("parameters", []) + described
+    files = {name: {"type": "string", "format": "binary", "description": text} for name, text in _FILES.items()}
+    operation["requestBody"] = _case_body({"type": "object", "required": ["case"], "properties": files | fields})
+
+
+def _case_body(form: Json) -> Json:
     return {
         "required": True,
-        "description": "The format is told from the content, whatever the `Content-Type`.",
+        "description": "A file's format is told from its content. The other fields of a form are those of the query.",
         "content": {
             "application/json": {"schema": {"anyOf": [_ref("Submission"), _ref("CaseDocument")]}},
             "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+            "multipart/form-data": {"schema": form},
         },
     }
 
 
 def _describe_submit(operation: Json) -> None:
-    for name, schema in Options.model_json_schema()["properties"].items():
-        not_null = schema["anyOf"][0] if "anyOf" in schema else schema
-        operation["parameters"].append(_parameter("query", name, schema["description"], not_null))
-    operation["parameters"] += [
-        _parameter("query", "callback_url", "Where to send a webhook when the clearing ends."),
-        _parameter("query", "name", "A name for a case that has none of its own."),
-        _parameter("query", "after", "A succeeded clearing to take the initial state from."),
-        _parameter("query", "after_period", "Its period to follow on from; by default, the last.", {"type": "integer"}),
-    ]
+    _describe_intake(operation, _SUBMIT_FIELDS)
     operation["responses"]["202"]["headers"] = {
         "Location": {"description": "The clearing.", "schema": {"type": "string"}},
         "Idempotent-Replayed": {"description": "Present if an earlier request made it.", "schema": {"type": "string"}},

@@ -47,6 +47,8 @@ class ClearingProgress(BaseModel):
     best_cost: float | None
     lower_bound: float | None
     gap: float | None
+    window: int | None = Field(default=None, description="The rolling window under way, from 1.")
+    windows: int | None = None
 
 
 class ClearingError(BaseModel):
@@ -84,6 +86,7 @@ class Clearing(BaseModel):
     warnings: list[str] = Field(description="From reading the case.")
     callback_url: str | None = Field(description="Without its query and credentials.")
     after: str | None = Field(description="The clearing that its initial state came from.")
+    day_ahead: str | None = Field(description="For real time, the clearing that it is settled against.")
     url: str
     result_url: str | None
 
@@ -97,6 +100,7 @@ def clearing_document(record: Record) -> Clearing:
             "options": request.options,
             "warnings": request.warnings,
             "after": request.after,
+            "day_ahead": request.day_ahead,
             "created_at": moment(record.created_ms),
             "attempts": record.attempt,
             "callback_url": record.callback_url and redact(record.callback_url),

@@ -10,12 +10,12 @@ from typing import IO, Annotated, Any
 from fastapi import APIRouter, Header, Request, Response
 
 from app.api import intake
-from app.api.access import Owner, find
+from app.api.access import Owner
 from app.api.problems import ApiError
 from app.api.queries import strict_query
+from app.api.references import check_references
 from app.api.schemas import Clearing, Validation, clearing_document
 from app.api.service import Service, TheService
-from gridclear.errors import InputError, Problem
 from workers.settings import MB, Settings
 from workers.store import records
 
@@ -33,17 +33,19 @@ async def submit(
 ) -> Clearing:
     """Accept a case. The answer comes once the clearing is stored and queued.
 
-    The body is `{case, options, callback_url}`, or a bare case file in any format, gzipped or not.
+    The body is `{case, options, callback_url}`, a bare case file in any format, gzipped or not, or a multipart
+    form with the file, its tables and its options.
     """
     once = idempotency_key and hashlib.sha256(f"{owner} {idempotency_key}".encode()).hexdigest()
     earlier = await asyncio.to_thread(service.store.read_once, once) if once else None
-    query = strict_query(request)
+    sent = _sent(request)
     if earlier is None:
         await _check_room(service)
-        await _check_after(service, owner, query.get("after"))
+        named = {name: sent["query"].get(name) for name in ("after", "day_ahead")}
+        await asyncio.to_thread(check_references, service.store, owner, **named)  # before the upload
     async with _spooled(request, service.settings) as body:
-        read, cases = await service.readers.call(intake.prepare, body, query=query, repeated=earlier is not None)
-    record, new = (earlier, False) if earlier else await _accept(request, service, owner, once, read, cases)
+        read, blobs = await service.readers.call(intake.prepare, body, **sent, owner=owner, repeated=bool(earlier))
+    record, new = (earlier, False) if earlier else await _accept(request, service, owner, once, read, blobs)
     if record.request.fingerprint != read["request"]["fingerprint"]:
         raise ApiError(422, "idempotency_conflict", "this Idempotency-Key was used with another case or other options")
     request.state.clearing_id = record.id
@@ -57,8 +59,12 @@ async def submit(
 async def validate(request: Request, service: TheService, owner: Owner) -> Validation:
     """Read a case without solving it. A case with errors gets 200 too, with `valid` false."""
     async with _spooled(request, service.settings) as body:
-        report, _ = await service.readers.call(intake.validate, body, query=strict_query(request))
+        report, _ = await service.readers.call(intake.validate, body, **_sent(request))
     return Validation(**report)
+
+
+def _sent(request: Request) -> dict[str, Any]:
+    return {"query": strict_query(request), "content_type": request.headers.get("content-type", "")}
 
 
 def _queue_full(settings: Settings) -> ApiError:
@@ -69,16 +75,6 @@ async def _check_room(service: Service) -> None:
     """Refuse before the upload. The store decides again, in the step that queues the clearing."""
     if (await asyncio.to_thread(service.store.census)).queued >= service.settings.max_queue:
         raise _queue_full(service.settings)
-
-
-async def _check_after(service: Service, owner: str, after: str | None) -> None:
-    if after is None:
-        return
-    previous = await find(service, owner, after)
-    if previous is None:
-        raise InputError([Problem("query", "after", "there is no such clearing")])
-    if previous.status != "succeeded":
-        raise ApiError(409, "no_result", f"the clearing in `after` has no result, as its status is {previous.status}")
 
 
 @contextlib.asynccontextmanager
@@ -97,18 +93,18 @@ async def _spooled(request: Request, settings: Settings) -> AsyncIterator[IO[byt
 
 
 async def _accept(
-    request: Request, service: Service, owner: str, once: str | None, read: dict[str, Any], cases: list[bytes]
+    request: Request, service: Service, owner: str, once: str | None, read: dict[str, Any], blobs: list[bytes]
 ) -> tuple[records.Record, bool]:
     settings = service.settings
     if read["callback_url"] is not None:
         await service.guard.admit(read["callback_url"])
     asked = read["request"] | {"base_url": (settings.public_url or str(request.base_url)).rstrip("/")}
-    asked["sent_gzipped"] &= request.headers.get("content-encoding", "").lower() != "gzip"
+    asked["sent_gzipped"] &= read["in_form"] or request.headers.get("content-encoding", "").lower() != "gzip"
     record, new = await asyncio.to_thread(
         service.store.submit,
         owner,
         records.Request(**asked),
-        cases,
+        dict(zip(read["blobs"], blobs, strict=True)),
         callback_url=read["callback_url"],
         once=once,
         max_queue=settings.max_queue,

@@ -61,6 +61,7 @@ def _clearing(parser: ArgumentParser) -> None:
         elif get_origin(field.annotation) is Literal:
             details["choices"] = get_args(field.annotation)
         group.add_argument(f"--{name.replace('_', '-')}", default=SUPPRESS, help=text.replace("%", "%%"), **details)
+    add_conversion_flags(parser)
 
 
 def _solve(add: _AddCommand) -> None:
@@ -80,6 +81,7 @@ def _submit(add: _AddCommand) -> None:
     group.add_argument("--callback-url", metavar="URL", help="Where the service posts a webhook at the end.")
     group.add_argument("--after", metavar="ID", help="Take the initial state from this earlier clearing.")
     group.add_argument("--after-period", type=int, metavar="N", help="Its period to start after. Default: its last.")
+    group.add_argument("--day-ahead", metavar="ID", help="Clear in real time, against this day-ahead clearing.")
     group.add_argument("--idempotency-key", metavar="KEY", help="Sent again, it follows the same clearing.")
     group.add_argument("--no-wait", action="store_true", help="Print the clearing's id and return at once.")
 
@@ -137,6 +139,7 @@ def _explain(add: _AddCommand) -> None:
     subject.add_argument("--unit", metavar="ID", help="explain this unit's or bid's schedule")
     parser.add_argument("--period", type=int, help="counted from 0")
     parser.add_argument("--json", action="store_true", help="print the whole explanation as JSON")
+    add_conversion_flags(parser)
 
 
 def _example(add: _AddCommand) -> None:

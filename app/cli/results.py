@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from app.cli.conversion import given_conversion
 from app.cli.paths import STREAM, check_writable, refuse, write_bytes, write_json
 from app.cli.result_file import read_result
 from app.cli.summary import place
@@ -50,7 +51,7 @@ def explain(arguments: Namespace) -> None:
     of_price = arguments.bus is not None
     if of_price and arguments.period is None:
         raise refuse("--bus", "needs --period")
-    case, result = load_case(arguments.case), read_result(arguments.result)
+    case, result = load_case(arguments.case, **given_conversion(arguments)), read_result(arguments.result)
     if of_price:
         answer = explain_price(case, result, arguments.bus, arguments.period)
     else:

@@ -11,6 +11,7 @@ import psutil
 
 from app.cli.arguments import given_options
 from app.cli.cases import load_case
+from app.cli.conversion import given_conversion, table_names
 from app.cli.progress import ProgressDisplay
 from app.cli.summary import check_destination, deliver
 from app.cli.terminal import Terminal
@@ -19,11 +20,11 @@ from gridclear.options import parse_options
 
 def solve(arguments: Namespace) -> None:
     options = parse_options(given_options(arguments))
-    check_destination(arguments.output, arguments.case)
+    check_destination(arguments.output, arguments.case, *table_names(arguments))
     display = ProgressDisplay(quiet=arguments.quiet, verbose=arguments.verbose)
     with display, _stdout_to_stderr(), _ending_solvers():
         display.show("reading the case")
-        case = load_case(arguments.case)
+        case = load_case(arguments.case, **given_conversion(arguments))
         display.show("loading the engine", "(its first run compiles it, which takes a while)")
         from gridclear.clearing import clear
 

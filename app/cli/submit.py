@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from app.cli.arguments import given_options
+from app.cli.conversion import given_conversion, table_names
 from app.cli.paths import case_source, refuse
 from app.cli.progress import ProgressDisplay
 from app.cli.summary import check_destination, deliver
@@ -14,14 +15,16 @@ from gridclear.result import Result
 def submit(arguments: Namespace) -> None:
     if arguments.output and arguments.no_wait:
         raise refuse("--no-wait", "returns before there is a result, so it cannot go with --output")
-    check_destination(arguments.output, arguments.case)
+    check_destination(arguments.output, arguments.case, *table_names(arguments))
     with Client(arguments.url) as client:
         clearing = client.submit(
             case_source(arguments.case),
             callback_url=arguments.callback_url,
             after=arguments.after,
             after_period=arguments.after_period,
+            day_ahead=arguments.day_ahead,
             idempotency_key=arguments.idempotency_key,
+            **given_conversion(arguments),
             **given_options(arguments),
         )
         if arguments.no_wait:

@@ -21,11 +21,11 @@ _MOST_WARNINGS = 8
 _IDLE_MW = 1e-4
 
 
-def check_destination(output: str | None, case: str) -> None:
+def check_destination(output: str | None, *inputs: str | None) -> None:
     if output and output.lower().endswith((".xlsx", ".csv", ".zip")):
         raise refuse(output, "a result is JSON; `gridclear export` turns that into tables or a workbook")
     if output:
-        check_writable(output, case)
+        check_writable(output, *inputs)
 
 
 def deliver(result: Mapping[str, Any], output: str | None, *, quiet: bool) -> None:

@@ -6,6 +6,14 @@ from tests.service.harness import until
 
 TINY_COST = 5900  # 100 × 20 in the first hour; 120 × 20 + 30 × 50 in the second
 ENDLESS = {"method": "full", "gap": 0, "time_limit": 900}
+GRID = b"""function mpc = pair
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 100 0 0 0 1 1 0 230 1 1.1 0.9];
+mpc.gen = [1 0 0 0 0 1 100 1 300 0; 2 0 0 0 0 1 100 1 300 0];
+mpc.branch = [1 2 0 0.1 0 100 100 100 0 0 1 -360 360; 1 2 0 0.1 0 100 100 100 0 0 1 -360 360];
+mpc.gencost = [2 0 0 2 20 0; 2 0 0 2 50 0];
+"""
 
 
 def tiny(**changes):

@@ -34,6 +34,12 @@ def until(condition, what="a condition", patience_s=PATIENCE_S):
         time.sleep(0.03)
 
 
+def faults(response, status=422, code="invalid_input"):
+    assert (response.status_code, response.json()["code"]) == (status, code), response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    return {(error["element"], error["field"]) for error in response.json().get("errors", [])}
+
+
 def _ports():
     """Below those that the system hands out, and apart for each process of a parallel run.
 

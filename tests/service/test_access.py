@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from gridclear.errors import InputError
-from tests.service.cases import tiny
+from tests.service.cases import GRID, tiny
 from tests.service.harness import GRIDCLEAR, Server, environment, free_port, until
 from workers.settings import Settings, load_settings
 from workers.store.connection import connect
@@ -53,7 +53,10 @@ def test_a_key_sees_only_its_own_clearings(keyed, own):
     tried = [keyed.http.request(method, path, headers=other) for method, path in operations(keyed, own) if own in path]
     assert len(tried) >= 9 and {response.status_code for response in tried} == {404}
     assert keyed.http.get("/v1/clearings", headers=other).json()["clearings"] == []
-    assert keyed.post(tiny(), other, after=own).json()["detail"].endswith("there is no such clearing")
+    for named in ({"after": own}, {"day_ahead": own}):
+        in_form = keyed.http.post("/v1/clearings", headers=other, data=named, files={"case": json.dumps(tiny())})
+        for response in (keyed.post(tiny(), other, **named), in_form):
+            assert response.json()["detail"].endswith("there is no such clearing")
     theirs = keyed.submit(tiny(), headers=other | {"Idempotency-Key": "same"})
     keyed.http.post(f"/v1/clearings/{theirs}/cancel", headers=other)
     assert [clearing["id"] for clearing in keyed.http.get("/v1/clearings?status=queued").json()["clearings"]] == [own]
@@ -82,6 +85,22 @@ def test_past_a_size_limit(keyed, path, body, cause):
     for content in (body, iter([body])):  # with a Content-Length, and without
         problem = keyed.http.post(path, content=content).json()
         assert (problem["status"], problem["code"]) == (413, "too_large") and cause in problem["detail"]
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"case": b"{}", "load_profile": b" " * 3 * 2**20}, "GRIDCLEAR_MAX_BODY_MB"),
+        (dict.fromkeys(("case", "load_profile", "unit_data"), gzip.compress(b" " * 3 * 2**19)), "unzipped"),
+        ({"case": b"[" * 9 + b"]" * 9}, "nested"),
+        ({"case": GRID, "load_profile": b"load_mw\n" + b"50\n" * 1000}, "1,000"),
+        ({f"part{number}": b"1" for number in range(100)}, "64 parts"),
+    ],
+    ids=["body", "unzipped-together", "depth", "element-periods", "parts"],
+)
+def test_a_form_keeps_the_limits(keyed, files, cause):
+    problem = keyed.http.post("/v1/clearings", files=files).json()
+    assert (problem["status"], problem["code"]) == (413, "too_large") and cause in problem["detail"]
 
 
 def test_the_time_limit_is_capped(keyed, own):

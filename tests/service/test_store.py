@@ -22,7 +22,7 @@ HOOK = "http://127.0.0.1/never-called"
 
 
 def submit(store, **changes):
-    return store.submit("owner", REQUEST, [pack(b"{}")], **{"max_queue": 100, "max_attempts": 3, **changes})[0]
+    return store.submit("owner", REQUEST, {"case": pack(b"{}")}, **{"max_queue": 100, "max_attempts": 3, **changes})[0]
 
 
 def claim(store, record, lease_ms=60_000):

@@ -8,12 +8,7 @@ import pytest
 from gridclear.formats import tables
 from gridclear.result_schema import ResultDocument
 from tests.service.cases import TINY_COST, infeasible, tiny
-
-
-def faults(response, status=422, code="invalid_input"):
-    assert (response.status_code, response.json()["code"]) == (status, code), response.text
-    assert response.headers["content-type"] == "application/problem+json"
-    return {(error["element"], error["field"]) for error in response.json().get("errors", [])}
+from tests.service.harness import faults
 
 
 def test_an_envelope_is_cleared(server):

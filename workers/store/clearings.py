@@ -15,7 +15,7 @@ from workers.store.records import Census, DamagedRecordError, Event, Record, Req
 
 log = logging.getLogger(__name__)
 
-Blob = Literal["case", "carried", "result", "checkpoint"]
+Blob = Literal["case", "carried", "day_ahead", "result", "checkpoint"]
 
 
 def key(clearing_id: str, part: str = "") -> str:
@@ -43,21 +43,22 @@ class Clearings:
         self,
         owner: str,
         request: Request,
-        cases: list[bytes],
+        blobs: dict[Blob, bytes],
         *,
         callback_url: str | None = None,
         once: str | None = None,
         max_queue: int,
         max_attempts: int,
     ) -> tuple[Record | None, bool]:
-        """Store and queue a clearing in one step. `cases` is the case as sent and, if carried over, as cleared.
+        """Store and queue a clearing in one step. It has its own copy of all that it needs in `blobs`.
 
         Gives the record (None if the queue is full) and whether it is new, not the one that `once` names.
         """
         new_id = uuid.uuid4().hex
         reply = self.run(
             "submit",
-            *cases,
+            *blobs.values(),
+            parts=list(blobs),
             id=new_id,
             owner=owner,
             request=request.encode(),
@@ -124,7 +125,7 @@ class Clearings:
         """The case to clear. It passed the API's limits when it was accepted, so none apply here."""
         from gridclear.formats import ReadLimits, parse_case
 
-        data = self.blob(record.id, "carried" if record.request.after else "case")
+        data = self.blob(record.id, "carried" if record.request.carried else "case")
         case = parse_case(data, ReadLimits(max_unzipped_bytes=2**40, max_depth=1000, max_element_periods=2**60))
         warnings = tuple(dict.fromkeys([*record.request.warnings, *case.warnings]))
         return dataclasses.replace(case, name=case.name or record.request.name, warnings=warnings)

@@ -19,17 +19,24 @@ def pairs(flat: list[bytes]) -> dict[str, bytes]:
 
 @dataclass(frozen=True)
 class Request:
-    """What was asked for. It never changes."""
+    """What was asked for. It never changes. A new field needs a default, as stored records lack it."""
 
     name: str
     periods: int
     options: dict[str, Any]
     warnings: list[str]
-    fingerprint: str  # of the case, the options, the callback and `after`
+    fingerprint: str  # of the files, the options, the callback and the clearings named
     sent_gzipped: bool
     media_type: str
     base_url: str
     after: str | None
+    day_ahead: str | None = None
+    converted: bool = False  # whether tables or options were added to the case's file
+
+    @property
+    def carried(self) -> bool:
+        """Whether the case to clear is not the file as sent, and so is stored beside it."""
+        return self.converted or self.after is not None
 
     def encode(self) -> str:
         return json.dumps(asdict(self))

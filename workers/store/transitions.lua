@@ -2,8 +2,8 @@
 -- ARGV is a function of `call`, its arguments as a JSON object, and then blobs.
 -- Times are milliseconds on the store's own clock, so those of the machines need not agree.
 --
--- clearing:ID            hash, the record; with :case, :carried, :result, :checkpoint (blobs),
---                        :events (stream), :deliveries (list) and :batches (hash)
+-- clearing:ID            hash, the record; with :case, :carried, :day_ahead, :result, :checkpoint (blobs),
+--                        :events (stream), :deliveries (list), :windows and :batches (hashes)
 -- list:OWNER[:STATUS]    ids by time of creation
 -- queued, ended          ids by time of creation, and of ending
 -- leases, workers        running ids, and worker names, by time of expiry
@@ -108,7 +108,7 @@ end
 
 local function conclude(id, status)
   drop_ticket(id)
-  R('DEL', key(id, 'checkpoint'))
+  R('UNLINK', key(id, 'checkpoint'), key(id, 'windows'))
   R('HSET', key(id), 'ended', now)
   R('ZADD', ENDED, now, id)
   set_status(id, status)
@@ -142,8 +142,8 @@ local function remove(id)
   if owner then R('ZREM', PREFIX .. 'list:' .. owner, id) end
   if owner and status then R('ZREM', PREFIX .. 'list:' .. owner .. ':' .. status, id) end
   if once then R('DEL', PREFIX .. 'once:' .. once) end
-  R('UNLINK', key(id), key(id, 'case'), key(id, 'carried'), key(id, 'result'), key(id, 'checkpoint'),
-    key(id, 'events'), key(id, 'deliveries'))
+  R('UNLINK', key(id), key(id, 'case'), key(id, 'carried'), key(id, 'day_ahead'), key(id, 'result'),
+    key(id, 'checkpoint'), key(id, 'windows'), key(id, 'events'), key(id, 'deliveries'))
 end
 
 -- Fails a clearing whose record is damaged. Whatever is left of it goes with retention.
@@ -176,8 +176,8 @@ function call.nothing() end
 
 function call.read(a) return read(a.id) end
 
-local function create(a, carried)
-  if carried then R('SET', key(a.id, 'carried'), carried) end
+local function create(a, blobs)
+  for index = 2, #blobs do R('SET', key(a.id, a.parts[index]), blobs[index]) end
   -- No two clearings have the same time of creation, so it also orders and pages them.
   local created = math.max(now, (R('GET', PREFIX .. 'last_created') or 0) + 1)
   R('MSET', PREFIX .. 'last_created', created, PREFIX .. 'version', VERSION)
@@ -194,12 +194,12 @@ local function create(a, carried)
   count('submitted')
 end
 
-function call.submit(a, case, carried)
+function call.submit(a, ...)
   local earlier = a.once and R('GET', PREFIX .. 'once:' .. a.once)
   if earlier then return read(earlier) end
   if R('ZCARD', QUEUED) >= a.max_queue then return false end
-  R('SET', key(a.id, 'case'), case)
-  local done, fault = pcall(create, a, carried)
+  R('SET', key(a.id, a.parts[1]), (...))
+  local done, fault = pcall(create, a, {...})
   if done then return read(a.id) end
   try('ZREM', QUEUED, a.id)
   regardless(drop_ticket, a.id)
@@ -273,6 +273,11 @@ end
 
 function fenced.checkpoint(a, blob)
   R('SET', key(a.id, 'checkpoint'), blob)
+  return 1
+end
+
+function fenced.window(a, blob)
+  R('HSET', key(a.id, 'windows'), a.index, blob)
   return 1
 end
 
@@ -413,4 +418,4 @@ if set_of([[beat sweep expire claim abandon retry fail cancel finish
 end
 
 if fenced[name] then return holds(arguments) and fenced[name](arguments, ARGV[3]) end
-return call[name](arguments, ARGV[3], ARGV[4])
+return call[name](arguments, unpack(ARGV, 3))

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridclear.case.arrays import Case
-    from gridclear.clearing import clear
     from gridclear.errors import GridclearError, InfeasibleError, InputError, NoScheduleError
     from gridclear.formats import read_case
     from gridclear.hooks import Progress
+    from gridclear.library import clear
     from gridclear.result import Result
 
 __version__ = "0.1.0"
@@ -28,7 +28,7 @@ __all__ = [
     "read_case",
 ]
 
-_MODULES = {"Case": "case.arrays", "Progress": "hooks", "Result": "result", "clear": "clearing", "read_case": "formats"}
+_MODULES = {"Case": "case.arrays", "Progress": "hooks", "Result": "result", "clear": "library", "read_case": "formats"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """How a caller follows and steers a running clearing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 Batch = tuple[int, int]
@@ -16,6 +16,8 @@ class Progress:
     best_cost: float | None
     lower_bound: float | None
     gap: float | None
+    window: int | None = None  # from 1. The periods are then the whole case's, and the cost and bound this window's
+    windows: int | None = None
 
 
 class Hooks:
@@ -36,9 +38,17 @@ class Hooks:
         """The last checkpoint of an earlier attempt at the same case."""
         return None
 
+    def save_window(self, index: int, window: bytes) -> None:
+        """Keep a finished rolling window, in a versioned form. `index` counts from 0, and may be saved again."""
+
+    def restore_windows(self) -> Iterable[bytes]:
+        """The windows that earlier attempts saved, in order. From the first that does not fit, all are cleared anew."""
+        return ()
+
     def solve_batches(self, batches: list[Batch], solve: Callable[[Batch], bytes]) -> list[bytes]:
         """The d-UC-LP answers for each batch, in order.
 
-        `solve` answers here; `gridclear.clearing.solve_batch` gives the same answer anywhere else.
+        `solve` answers here; `gridclear.clearing.solve_batch` gives the same answer anywhere else. It is not called
+        for a case that differs from the one given: a window, a real-time case, or one that starts `after` a result.
         """
         return [solve(batch) for batch in batches]

@@ -110,6 +110,8 @@ class BidResult(_Part):
 
 class VirtualResult(_Part):
     cleared_mw: Series
+    source_bus: Annotated[str | None, Mark.NO_COLUMN] = Field(default=None, description="Where it injects.")
+    sink_bus: Annotated[str | None, Mark.NO_COLUMN] = Field(default=None, description="Where it withdraws.")
 
 
 class BlockOrderResult(_Part):
@@ -142,6 +144,9 @@ class ConstraintResult(_Part):
     shadow_price: Series = Field(description="What one more weighted MWh of room would save.")
     direction: list[Literal[-1, 0, 1]] = Field(description="1 where `max` has that price, and -1 where `min` has.")
     violation: Series | None = Field(default=None, description="How far the sum is beyond a bound.")
+    price_by_period: Annotated[Series | None, Mark.NO_COLUMN] = Field(
+        default=None, description="With windows: direction × shadow price in each period, whose mean the row shows."
+    )
 
 
 class HubResult(_Part):
@@ -199,11 +204,19 @@ class Account(_Part):
     lost_opportunity_cost_is_bound: bool = Field(
         default=False, description="True where time ran out, so that the lost opportunity cost is an upper bound."
     )
+    day_ahead_revenue: float | None = Field(
+        default=None, description="In real time: day-ahead quantities at day-ahead prices. Negative for one who pays."
+    )
+    real_time_revenue: float | None = Field(default=None, description="In real time: deviations at real-time prices.")
 
 
 class LoadAccount(_Part):
     energy_mwh: float
     payment: float
+    day_ahead_revenue: float | None = Field(
+        default=None, description="In real time: day-ahead quantities at day-ahead prices. Negative for one who pays."
+    )
+    real_time_revenue: float | None = Field(default=None, description="In real time: deviations at real-time prices.")
 
 
 class SettlementTotals(_Part):
@@ -241,6 +254,30 @@ class Settlement(_Part):
     loads: dict[str, LoadAccount]
 
 
+class MarketTotals(_Part):
+    """The money of one of two markets. The totals of `settlement` are the sums of both."""
+
+    load_payment: float
+    generator_revenue: float
+    congestion_rent: float
+    loss_surplus: float
+    reserve_payment: float
+
+
+class TwoSettlement(_Part):
+    day_ahead: MarketTotals = Field(description="For the time that the real-time case covers.")
+    real_time: MarketTotals
+
+
+class Window(_Part):
+    first_period: int
+    last_period: int = Field(description="The last period that is kept.")
+    look_ahead_periods: int = Field(description="How many more were cleared.")
+    status: Literal["optimal", "feasible"] = Field(description="Of the window with its look-ahead.")
+    gap: float | None
+    seconds: float
+
+
 class ResultDocument(_Proof):
     """A cleared market. Elements are keyed by the case's ids, and each series has one value per period."""
 
@@ -275,3 +312,8 @@ class ResultDocument(_Proof):
     settlement: Settlement
     reduction: dict[str, Any] = Field(description="What the method fixed and enforced, and each solver's attempts.")
     timings: dict[str, float] = Field(description="Seconds by phase.")
+    windows: list[Window] | None = Field(default=None, description="Only with `window_h`.")
+    two_settlement: TwoSettlement | None = Field(default=None, description="Only in a real-time result.")
+    case_changes: dict[str, Any] | None = Field(
+        default=None, description="What the day-ahead result set in the case, or where `finish` cut it short."
+    )

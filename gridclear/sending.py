@@ -1,4 +1,4 @@
-"""A case as the bytes that the client sends. NumPy is loaded only by a case that already holds it."""
+"""A case as the bytes that the client sends. A file is sent without loading NumPy or the readers."""
 
 import io
 import json
@@ -6,7 +6,6 @@ import os
 import re
 import zipfile
 from collections.abc import Iterable, Mapping
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -33,12 +32,27 @@ def case_name(case: Sendable) -> str | None:
 def case_bytes(case: Sendable) -> bytes:
     if isinstance(case, bytes | str | os.PathLike):
         return file_bytes(case)
-    if not isinstance(case, Mapping):
-        from gridclear.formats import convert
+    from gridclear.formats.values import plain
 
-        case = convert(case)[0]
     # Not orjson: it would turn NaN into null, which means "absent", and the service could not refuse it.
-    return json.dumps(dict(case), default=_plain).encode()
+    try:
+        return json.dumps(plain(case) if isinstance(case, Mapping) else _document(case)).encode()
+    except TypeError as error:
+        raise InputError([Problem("", "", f"the case cannot be sent: {error}")]) from None
+
+
+def _document(case: "Case") -> dict[str, Any]:
+    """With what was assumed in reading its file, so that the result repeats it."""
+    from gridclear.case.arrays import Case
+    from gridclear.changes import assumptions
+
+    if not isinstance(case, Case):
+        raise TypeError(f"it is a {type(case).__name__}, and not a path, a file's bytes, a dictionary or a Case")
+    document = case.document() | {"name": case.name}
+    kept = (document.get("conversion_warnings") or "").splitlines()
+    if lost := [" ".join(note.split()) for note in assumptions(case)]:
+        document["conversion_warnings"] = "\n".join([*kept, *lost])
+    return document
 
 
 def file_bytes(file: File) -> bytes:
@@ -48,14 +62,6 @@ def file_bytes(file: File) -> bytes:
         return _zipped(Path(file)) if Path(file).is_dir() else Path(file).read_bytes()
     except OSError as error:
         raise InputError([Problem(str(error.filename or file), "", f"cannot be read: {error.strerror}")]) from None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, date):
-        return value.isoformat()
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a case cannot hold a {type(value).__name__}")
 
 
 def _zipped(folder: Path) -> bytes:

@@ -143,12 +143,14 @@ def _explain(add: _AddCommand) -> None:
 
 
 def _example(add: _AddCommand) -> None:
-    parser = add("example", "cases:example", "write the bundled example, or with any size or seed a generated case")
+    parser = add("example", "example:example", "write the bundled example, a template, or a generated case of any size")
     _case_output(parser, required=False)
+    text = "a small workbook with notes, to fill in; by default it is written to zonal.xlsx or nodal.xlsx"
+    parser.add_argument("--template", choices=("zonal", "nodal"), help=text)
     for name in ("seed", "buses", "units", "periods"):
         parser.add_argument(f"--{name}", type=int, metavar="N")
 
 
 def _case_output(parser: ArgumentParser, *, required: bool) -> None:
     text = "a .json, .json.gz, .xlsx, .zip or .mps file, a folder for CSV tables, or - for standard output"
-    parser.add_argument("-o", "--output", required=required, default="-", metavar="FILE", help=text)
+    parser.add_argument("-o", "--output", required=required, metavar="FILE", help=text)

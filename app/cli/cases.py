@@ -15,8 +15,6 @@ from gridclear.errors import GridclearError
 from gridclear.formats import read_both
 from gridclear.result_tables import RESOURCE_TABLES
 
-_SIZES = ("seed", "buses", "units", "periods")
-
 
 def load_case(name: str, **conversion: Any) -> Case:
     return read_both(case_source(name), **conversion)[1]
@@ -45,14 +43,6 @@ def convert(arguments: Namespace) -> None:
     write_case(document, case, arguments.output)
     notes += [note for note in case.warnings if note.removeprefix("When converted: ") not in notes]
     _show_notes(Terminal(stderr=True), "Assumptions and warnings", list(dict.fromkeys(notes)))
-
-
-def example(arguments: Namespace) -> None:
-    from gridclear.examples import example_bytes, generate
-
-    check_output(arguments.output)
-    given = {name: getattr(arguments, name) for name in _SIZES if getattr(arguments, name) is not None}
-    write_case(*read_both(generate(**given) if given else example_bytes()), arguments.output)
 
 
 def _audit(case: Case, name: str) -> None:

@@ -3,15 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
+from app.cli.breakdowns import show_breakdowns, show_general_constraints
 from app.cli.paths import STREAM, check_writable, refuse, write_json
 from app.cli.terminal import Terminal, counted, money, percent
 from gridclear.result_tables import ELEMENT_TABLES, RESOURCE_TABLES, parts_shown
 
-_VIOLATIONS = {"shed": "Load shed", "spill": "Spill", "overload": "Overload", "shortfall": "Reserve shortfall"}
+_VIOLATIONS = {
+    "shed": "Load shed",
+    "spill": "Spill",
+    "overload": "Overload",
+    "shortfall": "Reserve shortfall",
+    "constraint": "Beyond general constraints",
+}
 _TOTALS = {
     "load_payment": "Buyers pay",
     "generator_revenue": "Sellers receive",
     "congestion_rent": "Congestion rent",
+    "loss_surplus": "Loss surplus",
     "reserve_payment": "Reserves",
     "make_whole": "Make-whole",
 }
@@ -47,7 +55,9 @@ def show_summary(terminal: Terminal, result: Mapping[str, Any]) -> None:
     terminal.table(_headline(result), "<<")
     terminal.heading("Settlement, $")
     terminal.table(_totals(result["settlement"]["totals"]), "<>")
+    show_breakdowns(terminal, result)
     _show_constraints(terminal, result["binding_constraints"])
+    show_general_constraints(terminal, result)
     if result["warnings"]:
         terminal.heading("Warnings")
         terminal.items(result["warnings"], "yellow", _MOST_WARNINGS, " in the result's `warnings`")
@@ -56,6 +66,8 @@ def show_summary(terminal: Terminal, result: Mapping[str, Any]) -> None:
 def _totals(totals: Mapping[str, float]) -> list[tuple[str, str]]:
     rows = []
     for key, label in _TOTALS.items():
+        if key == "loss_surplus" and not totals.get(key):
+            continue
         rows.append((label, money(totals[key])))
         rows += [(f"  {part.replace('_', ' ')}", money(amount)) for part, amount in parts_shown(totals, key).items()]
     return rows
@@ -79,7 +91,7 @@ def _show_violations(terminal: Terminal, violations: Mapping[str, Any]) -> None:
         terminal.heading("No load shed, spill, overload or reserve shortfall.", "green")
         return
     terminal.heading("The schedule pays penalties", "bold red")
-    amounts = {label: violations[f"{kind}_mwh"] for kind, label in _VIOLATIONS.items()}
+    amounts = {label: violations.get(f"{kind}_mwh") for kind, label in _VIOLATIONS.items()}
     terminal.items([f"{label}: {_amount(mwh)} MWh" for label, mwh in amounts.items() if mwh], "red")
     largest = violations["largest"]
     terminal.line(f"  The largest, of {violations['count']:,}:", "dim")
@@ -102,6 +114,7 @@ def _headline(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Lower bound", "none proven" if result["lower_bound"] is None else proof),
         ("Horizon", f"{counted(result['periods'], 'period')} of {result['step_minutes']:g} min"),
         ("Load", f"{summary['load_mwh']:,.0f} MWh, peak {summary['peak_load_mw']:,.0f} MW"),
+        *([("Losses", f"{summary['loss_mwh']:,.1f} MWh")] if summary.get("loss_mwh") else []),
         ("Thermal units", units),
         *_other_resources(result),
         ("Prices", f"{low} to {high} $/MWh, load-weighted mean {mean}"),

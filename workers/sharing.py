@@ -18,6 +18,7 @@ from gridclear.case.arrays import Case
 from gridclear.hooks import Batch
 from workers.store.attempts import Attempt
 from workers.store.clearings import key
+from workers.store.records import Request
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,12 @@ _POLL_S = 0.02
 def case_size(case: Case) -> int:
     """What `share_min_size` is compared with: buses, lines and thermal units, times periods."""
     return (len(case.buses.ids) + len(case.lines.ids) + len(case.thermal.ids)) * case.periods
+
+
+def can_share(case: Case, request: Request, min_size: int) -> bool:
+    """A helper knows only the stored case: not its windows, its real-time form, or the base flows of its losses."""
+    derived = case.losses or request.day_ahead is not None or request.options.get("window_h") is not None
+    return not derived and case_size(case) >= min_size
 
 
 def solve_shared(attempt: Attempt, batches: list[Batch], solve: Solve, hurried: Callable[[], bool]) -> list[bytes]:

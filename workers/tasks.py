@@ -6,98 +6,30 @@ A job carries only a clearing's id; the worker adds the keyword arguments once i
 import dataclasses
 import logging
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from redis import RedisError
 from rq import get_current_job
 
-from gridclear.clearing import clear, solve_batch
+from gridclear.clearing import solve_batch
 from gridclear.errors import AuditError, GridclearError, InfeasibleError, InputError, SolverError
-from gridclear.hooks import Batch, Hooks, Progress
+from gridclear.hooks import Progress
+from gridclear.library import clear
 from gridclear.result import summary
 from workers import sharing
+from workers.hooks import StoreHooks
 from workers.logs import label_logs
 from workers.settings import usable_cores
 from workers.store.attempts import Attempt
+from workers.store.blobs import unpack_document
 from workers.store.clearings import Clearings
 from workers.store.records import Record
-from workers.store.refusals import cause, is_outage, patiently
+from workers.store.refusals import cause, patiently
 
 log = logging.getLogger(__name__)
 
-_SYNC_INTERVAL_S = 0.2
-_OUTAGE_INTERVAL_S = 2.0
 _MOST_DETAILS = 200
-
-
-class _StoreHooks(Hooks):
-    """Passes progress and checkpoints to the store, and `finish` back. The solve goes on while the store is down."""
-
-    def __init__(self, attempt: Attempt, record: Record, share: bool) -> None:
-        self._attempt, self._record, self._share = attempt, record, share
-        self._deadline = time.monotonic() + record.request.options["time_limit"]
-        self._unsent_progress: Progress | None = None
-        self._unsent_checkpoint: bytes | None = None
-        self._latest: Progress | None = None
-        self._has_schedule = self._finish_requested = False
-        self._next_sync = self._down_until = 0.0
-
-    def report(self, progress: Progress) -> None:
-        last, self._latest = self._latest, progress
-        self._unsent_progress = progress
-        self._has_schedule |= progress.best_cost is not None
-        self._sync(urgent=last is None or (last.phase, last.best_cost) != (progress.phase, progress.best_cost))
-
-    def save(self, checkpoint: bytes) -> None:
-        self._unsent_checkpoint, self._has_schedule = checkpoint, True
-        self._sync(urgent=True)
-
-    def restore(self) -> bytes | None:
-        return patiently(self._attempt.checkpoint)
-
-    def should_finish(self) -> bool:
-        """A request that comes before there is any schedule takes effect at the first one."""
-        self._sync(urgent=False)
-        return self._finish_requested and self._has_schedule
-
-    def will_retry(self) -> bool:
-        """A solver that fails twice would fail again, so the second time the best schedule is the result."""
-        failed_before = any(retry["code"] == SolverError.code for retry in self._record.retries)
-        return self._record.attempts_left > 1 and not failed_before
-
-    def solve_batches(self, batches: list[Batch], solve: Callable[[Batch], bytes]) -> list[bytes]:
-        if self._share and len(batches) > 1:
-            return sharing.solve_shared(self._attempt, batches, solve, self._hurried)
-        return super().solve_batches(batches, solve)
-
-    def _hurried(self) -> bool:
-        return self.should_finish() or time.monotonic() >= self._deadline
-
-    def _sync(self, urgent: bool) -> None:
-        if time.monotonic() < (self._down_until if urgent else self._next_sync):
-            return
-        try:
-            self._finish_requested = self._attempt.finish_requested()
-            if self._unsent_checkpoint is not None:
-                self._send_checkpoint(self._unsent_checkpoint)
-                self._unsent_checkpoint = None
-            if self._unsent_progress is not None:
-                self._attempt.report(dataclasses.asdict(self._unsent_progress))
-                self._unsent_progress = None
-            self._next_sync = time.monotonic() + _SYNC_INTERVAL_S
-        except RedisError:
-            self._next_sync = self._down_until = time.monotonic() + _OUTAGE_INTERVAL_S
-
-    def _send_checkpoint(self, checkpoint: bytes) -> None:
-        """Only a retry would miss it, so one that is refused is dropped."""
-        try:
-            self._attempt.save(checkpoint)
-        except RedisError as error:
-            if is_outage(error):
-                raise
-            log.warning("the store refused a checkpoint", extra={"cause": cause(error)})
 
 
 def run_clearing(clearing_id: str, *, attempt: int, threads: int, share_min_size: int) -> None:
@@ -146,10 +78,16 @@ def _clear(attempt: Attempt, threads: int, share_min_size: int) -> None:
     periods = record.request.periods
     patiently(lambda: attempt.report(dataclasses.asdict(Progress("read", 0.0, 0, periods, None, None, None))))
     case = patiently(lambda: attempt.store.case(record))
-    hooks = _StoreHooks(attempt, record, share=sharing.case_size(case) >= share_min_size)
-    result = clear(case, hooks.report, hooks=hooks, **_options(record, threads))
+    day_ahead = None
+    if record.request.day_ahead is not None:
+        day_ahead = unpack_document(patiently(lambda: attempt.store.blob(record.id, "day_ahead")))
+    hooks = StoreHooks(attempt, record, share=sharing.can_share(case, record.request, share_min_size))
+    result = clear(case, hooks.report, hooks=hooks, day_ahead=day_ahead, **_options(record, threads))
     elapsed_s = time.monotonic() - started
-    done = Progress("done", elapsed_s, periods, periods, result["total_cost"], result["lower_bound"], result["gap"])
+    proof = result["total_cost"], result["lower_bound"], result["gap"]
+    done = Progress("done", elapsed_s, result["periods"], periods, *proof)
+    if windows := result.get("windows"):
+        done = dataclasses.replace(done, window=len(windows), windows=hooks.windows or len(windows))
     if attempt.succeed(result, summary(result), dataclasses.asdict(done)):
         log.info("the clearing succeeded", extra={**attempt.labels, "elapsed_s": round(elapsed_s, 3)})
 

@@ -32,12 +32,12 @@ from workers.store.check import check_store
 from workers.store.clearings import Clearings
 from workers.store.connection import BATCH_QUEUE, CLEARING_QUEUE, PREFIX, connect
 from workers.store.refusals import cause, is_outage
+from workers.watchdog import Watchdog
 
 log = logging.getLogger("workers.worker")
 
 _TICK_S = 0.01
 _CHECK_INTERVAL_S = 0.25
-_OVERRUN_S = 300  # past the time limit, a horse is taken to be hung
 
 Verdict = tuple[str, str]
 """Why a horse's attempt is over: an error code and a message."""
@@ -158,7 +158,7 @@ class ClearingWorker(Worker):
         attempt = Attempt(self._store, record.id, record.attempt)
         threads = self._settings.threads or usable_cores()
         job.kwargs = {"attempt": attempt.number, "threads": threads, "share_min_size": self._settings.share_min_size}
-        verdict = self._ride(job, queue, attempt, 1.1 * record.request.options["time_limit"] + _OVERRUN_S)
+        verdict = self._ride(job, queue, attempt, Watchdog(time.monotonic(), record.request.options["time_limit"]))
         # If the horse ended the clearing itself, the attempt is no longer current and this does nothing.
         while True:
             try:
@@ -178,13 +178,13 @@ class ClearingWorker(Worker):
         if plan := sharing.open_plan(attempt):
             self._prepare(job)
             job.kwargs = {"attempt": attempt.number, "plan": plan}
-            self._ride(job, queue, attempt, record.request.options["time_limit"])
+            self._ride(job, queue, attempt, Watchdog(time.monotonic(), record.request.options["time_limit"], 0))
 
     def _prepare(self, job: Job) -> None:
         self.executions.clear()
         self.prepare_execution(job)
 
-    def _ride(self, job: Job, queue: Queue, attempt: Attempt, limit_s: float) -> Verdict:
+    def _ride(self, job: Job, queue: Queue, attempt: Attempt, watchdog: Watchdog) -> Verdict:
         """Run the job in a horse until it ends, or must be ended."""
         try:
             self.fork_work_horse(job, queue)
@@ -195,11 +195,11 @@ class ClearingWorker(Worker):
         message = "started the clearing" if leads else "helping with the clearing"
         log.info(message, extra={**attempt.labels, "horse_pid": horse.pid})
         try:
-            return self._watch(horse, attempt, leads, time.monotonic() + limit_s)
+            return self._watch(horse, attempt, leads, watchdog)
         finally:
             horse.kill()
 
-    def _watch(self, horse: Horse, attempt: Attempt, leads: bool, deadline: float) -> Verdict:
+    def _watch(self, horse: Horse, attempt: Attempt, leads: bool, watchdog: Watchdog) -> Verdict:
         memory_mb = self._settings.max_solve_memory_mb
         next_check = 0.0
         while horse.alive():
@@ -216,11 +216,12 @@ class ClearingWorker(Worker):
                 if not (attempt.is_current() if leads else sharing.open_plan(attempt)):
                     return "stale", "the clearing has moved on"
                 self._beat(attempt if leads else None)
+                watchdog.see(now, attempt.current_window())
             except RedisError as error:
                 self._note_outage(error)
-                if is_outage(error):  # the horse may be waiting to hand in its result
-                    deadline = max(deadline, now + _OVERRUN_S)
-            if now > deadline:
+                if is_outage(error):
+                    watchdog.excuse(now)
+            if now > watchdog.deadline:
                 return "solver_failed", "the clearing hung, far past its time limit"
         return "worker_lost", horse.fate()
 

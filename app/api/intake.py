@@ -1,6 +1,5 @@
 """Reads a request's case and options. This runs in a helper process."""
 
-import gzip
 import hashlib
 import json
 from typing import Any
@@ -11,15 +10,15 @@ from app.api.helper import Answer, Context
 from app.api.parts import Parts, split
 from app.api.problems import listed
 from app.api.references import check_references
+from gridclear import library
 from gridclear.case import schema
 from gridclear.case.arrays import Case
-from gridclear.case.carry import carry_over
 from gridclear.conversion import Conversion, parse_conversion
 from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats import ReadLimits, read_both
 from gridclear.options import Options, parse_options
 from workers.settings import MB, Settings
-from workers.store.blobs import pack
+from workers.store.blobs import pack, unpack_document
 
 _MOST_STORED_BYTES = 500 * MB  # Redis takes no string over 512 MB
 
@@ -38,13 +37,16 @@ def prepare(
         check_references(context.store, owner, after=parts.after, day_ahead=parts.day_ahead)
     document, case = _read(parts, options, conversion, limits)
     name, warnings, blobs = case.name, list(case.warnings), {"case": parts.gzipped or pack(parts.case)}
-    if parts.after is not None:
-        document = carry_over(document, _result(context, parts.after), parts.after_period)
-        case = read_both(document, limits)[1]
-        warnings += case.warnings
+    earlier = {id: context.store.blob(id, "result") for id in (parts.after, parts.day_ahead) if id is not None}
+    results = {id: unpack_document(blob) for id, blob in earlier.items()}
+    after, day_ahead = (None if id is None else results[id] for id in (parts.after, parts.day_ahead))
+    case = library.prepare(case, after=after, after_period=parts.after_period, day_ahead=day_ahead, **dict(options))
+    warnings += case.warnings
     converted = bool(parts.tables or conversion)
     if converted or parts.after is not None:
-        blobs["carried"] = pack(orjson.dumps(document))
+        blobs["carried"] = pack(orjson.dumps(document if after is None else case.document()))
+    if parts.day_ahead is not None:
+        blobs["day_ahead"] = earlier[parts.day_ahead]  # its own copy, which no delete or expiry can take away
     if max(map(len, blobs.values())) > _MOST_STORED_BYTES:
         raise TooLargeError([Problem("", "", "the case is over 500 MB even when gzipped, more than the store takes")])
     request = {
@@ -70,7 +72,9 @@ def validate(context: Context, body: bytes, content_type: str, query: dict[str, 
         for name in ("after", "day_ahead"):
             if getattr(parts, name) is not None:
                 parts.problems.append(Problem("query", name, "is taken only on submit"))
-        document, case = _read(parts, _options(parts, context.settings), _conversion(parts), limits)
+        options = _options(parts, context.settings)
+        document, case = _read(parts, options, _conversion(parts), limits)
+        library.prepare(case, **dict(options))
     except TooLargeError:
         raise
     except InputError as error:
@@ -82,10 +86,6 @@ def validate(context: Context, body: bytes, content_type: str, query: dict[str, 
 
 def _limits(settings: Settings) -> ReadLimits:
     return ReadLimits(int(settings.max_unzipped_mb * MB), settings.max_depth, settings.max_element_periods)
-
-
-def _result(context: Context, clearing_id: str) -> dict[str, Any]:
-    return orjson.loads(gzip.decompress(context.store.blob(clearing_id, "result")))
 
 
 def _fingerprint(parts: Parts, options: Options, conversion: dict[str, Any]) -> str:

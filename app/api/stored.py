@@ -1,15 +1,13 @@
 """A succeeded clearing as a view sees it, inside a helper process."""
 
-import gzip
 from functools import cached_property, lru_cache
 from typing import Any
-
-import orjson
 
 from app.api.helper import Answer, Context, resolve
 from app.api.problems import not_found
 from gridclear.case.arrays import Case
 from gridclear.result import Result
+from workers.store.blobs import unpack_document
 from workers.store.clearings import Clearings
 
 
@@ -21,7 +19,7 @@ class Stored:
 
     @cached_property
     def result(self) -> Result:
-        return Result(orjson.loads(gzip.decompress(self._store.blob(self._id, "result"))))
+        return Result(unpack_document(self._store.blob(self._id, "result")))
 
     @cached_property
     def case(self) -> Case:

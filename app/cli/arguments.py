@@ -64,9 +64,18 @@ def _clearing(parser: ArgumentParser) -> None:
     add_conversion_flags(parser)
 
 
+def _earlier(parser: ArgumentParser, day_ahead: str | None) -> None:
+    group = parser.add_argument_group("earlier results")
+    group.add_argument("--after", metavar="RESULT", help="Take the initial state from this result.")
+    group.add_argument("--after-period", type=int, metavar="N", help="Its period to start after, from 0.")
+    if day_ahead:
+        group.add_argument("--day-ahead", metavar="RESULT", help=day_ahead)
+
+
 def _solve(add: _AddCommand) -> None:
     parser = add("solve", "solve:solve", "clear a case in this process", _EXIT_CODES)
     _clearing(parser)
+    _earlier(parser, "Clear in real time, against this day-ahead result.")
     parser.add_argument(
         "-v", "--verbose", action="store_true", help="show what the search tries, and the solvers' own output"
     )
@@ -80,7 +89,7 @@ def _submit(add: _AddCommand) -> None:
     group.add_argument("--url", help="Default: GRIDCLEAR_URL, or http://127.0.0.1:8000.")
     group.add_argument("--callback-url", metavar="URL", help="Where the service posts a webhook at the end.")
     group.add_argument("--after", metavar="ID", help="Take the initial state from this earlier clearing.")
-    group.add_argument("--after-period", type=int, metavar="N", help="Its period to start after. Default: its last.")
+    group.add_argument("--after-period", type=int, metavar="N", help="Its period to start after, from 0.")
     group.add_argument("--day-ahead", metavar="ID", help="Clear in real time, against this day-ahead clearing.")
     group.add_argument("--idempotency-key", metavar="KEY", help="Sent again, it follows the same clearing.")
     group.add_argument("--no-wait", action="store_true", help="Print the clearing's id and return at once.")
@@ -109,6 +118,7 @@ def _check(add: _AddCommand) -> None:
     parser.add_argument("case", metavar="CASE", help=_CASE)
     parser.add_argument("result", metavar="RESULT", nargs="?", help="a result file")
     add_conversion_flags(parser)
+    _earlier(parser, "The day-ahead result of a real-time case, to audit both settlements.")
 
 
 def _convert(add: _AddCommand) -> None:
@@ -140,6 +150,7 @@ def _explain(add: _AddCommand) -> None:
     parser.add_argument("--period", type=int, help="counted from 0")
     parser.add_argument("--json", action="store_true", help="print the whole explanation as JSON")
     add_conversion_flags(parser)
+    _earlier(parser, None)
 
 
 def _example(add: _AddCommand) -> None:

@@ -1,10 +1,11 @@
 """The parts of a summary that only some results have."""
 
+import math
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from app.cli.terminal import Terminal, money
+from app.cli.terminal import Terminal, money, percent
 
 Result = Mapping[str, Any]
 
@@ -39,6 +40,18 @@ def show_breakdowns(terminal: Terminal, result: Result) -> None:
     hubs = result.get("hubs", {}).items()
     rows = [(name, *(money(of(hub["lmp"])) for of in (min, fmean, max))) for name, hub in hubs]
     show_table(terminal, "Hub prices, $/MWh", ("Hub", "Lowest", "Mean", "Highest"), rows)
+
+
+def show_windows(terminal: Terminal, result: Result) -> None:
+    """If there are too many to show, those with the widest gaps."""
+    windows = list(enumerate(result.get("windows") or (), start=1))
+    widest = sorted(windows, key=lambda entry: -(math.inf if entry[1]["gap"] is None else entry[1]["gap"]))
+    rows = [
+        (number, f"{w['first_period']} to {w['last_period']}", w["status"], percent(w["gap"]), f"{w['seconds']:.1f}")
+        for number, w in sorted(widest[:_MOST_ROWS])
+    ]
+    title = "Windows with the widest gaps" if len(windows) > _MOST_ROWS else "Windows"
+    show_table(terminal, title, ("Window", "Periods kept", "Status", "Gap", "Seconds"), rows, len(windows), left=3)
 
 
 def show_general_constraints(terminal: Terminal, result: Result) -> None:

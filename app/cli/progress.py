@@ -78,6 +78,8 @@ class ProgressDisplay:
     def __call__(self, progress: Progress) -> None:
         phase = _PHASES.get(progress.phase, progress.phase)
         parts = [f"{progress.periods_done}/{progress.periods}"] if progress.phase == "dual" else []
+        if progress.window is not None:
+            phase, parts = f"window {progress.window}/{progress.windows}: {phase}", []
         if progress.best_cost is not None:
             parts.append(f"cost {money(progress.best_cost)}")
         if progress.lower_bound is not None:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from app.cli.conversion import given_conversion
 from app.cli.paths import STREAM, check_writable, refuse, write_bytes, write_json
 from app.cli.result_file import read_result
 from app.cli.summary import place
@@ -45,13 +44,13 @@ def _write_folder(result: Mapping[str, Any], folder: Path) -> None:
 
 
 def explain(arguments: Namespace) -> None:
-    from app.cli.cases import load_case
+    from app.cli.earlier import started_case
     from gridclear.market.explain import explain_price, explain_unit
 
     of_price = arguments.bus is not None
     if of_price and arguments.period is None:
         raise refuse("--bus", "needs --period")
-    case, result = load_case(arguments.case, **given_conversion(arguments)), read_result(arguments.result)
+    case, result = started_case(arguments), read_result(arguments.result)
     if of_price:
         answer = explain_price(case, result, arguments.bus, arguments.period)
     else:

@@ -10,25 +10,24 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from app.cli.arguments import given_options
-from app.cli.cases import load_case
-from app.cli.conversion import given_conversion, table_names
+from app.cli.conversion import table_names
+from app.cli.earlier import given_day_ahead, started_case
 from app.cli.progress import ProgressDisplay
 from app.cli.summary import check_destination, deliver
 from app.cli.terminal import Terminal
+from gridclear.library import clear
 from gridclear.options import parse_options
 
 
 def solve(arguments: Namespace) -> None:
     options = parse_options(given_options(arguments))
-    check_destination(arguments.output, arguments.case, *table_names(arguments))
+    check_destination(arguments.output, arguments.case, arguments.after, arguments.day_ahead, *table_names(arguments))
     display = ProgressDisplay(quiet=arguments.quiet, verbose=arguments.verbose)
     with display, _stdout_to_stderr(), _ending_solvers():
         display.show("reading the case")
-        case = load_case(arguments.case, **given_conversion(arguments))
+        case, day_ahead = started_case(arguments), given_day_ahead(arguments)
         display.show("loading the engine", "(its first run compiles it, which takes a while)")
-        from gridclear.clearing import clear
-
-        result = clear(case, display, **options.model_dump())
+        result = clear(case, display, day_ahead=day_ahead, **options.model_dump())
     deliver(result, arguments.output, quiet=arguments.quiet)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from app.cli.breakdowns import show_breakdowns, show_general_constraints
+from app.cli.breakdowns import show_breakdowns, show_general_constraints, show_windows
 from app.cli.paths import STREAM, check_writable, refuse, write_json
 from app.cli.terminal import Terminal, counted, money, percent
 from gridclear.result_tables import ELEMENT_TABLES, RESOURCE_TABLES, parts_shown
@@ -51,10 +51,15 @@ def show_summary(terminal: Terminal, result: Mapping[str, Any]) -> None:
     summary = result["summary"]
     _show_violations(terminal, summary["violations"])
     verdict = "optimal" if result["status"] == "optimal" else "feasible, but not proven within the requested gap"
+    if len(windows := result.get("windows") or ()) > 1:
+        proven = sum(window["status"] == "optimal" for window in windows)
+        verdict = f"feasible, with {proven:,} of {len(windows):,} windows proven within the requested gap"
     terminal.heading(f"{result['name'] or 'Result'}: {verdict}")
     terminal.table(_headline(result), "<<")
+    show_windows(terminal, result)
     terminal.heading("Settlement, $")
     terminal.table(_totals(result["settlement"]["totals"]), "<>")
+    _show_markets(terminal, result.get("two_settlement"))
     show_breakdowns(terminal, result)
     _show_constraints(terminal, result["binding_constraints"])
     show_general_constraints(terminal, result)
@@ -71,6 +76,16 @@ def _totals(totals: Mapping[str, float]) -> list[tuple[str, str]]:
         rows.append((label, money(totals[key])))
         rows += [(f"  {part.replace('_', ' ')}", money(amount)) for part, amount in parts_shown(totals, key).items()]
     return rows
+
+
+def _show_markets(terminal: Terminal, markets: Mapping[str, Mapping[str, float]] | None) -> None:
+    if not markets:
+        return
+    both = markets["day_ahead"], markets["real_time"]
+    shown = [key for key in _TOTALS if key in both[0] and (key != "loss_surplus" or any(m[key] for m in both))]
+    terminal.heading("By market, $")
+    rows = [(_TOTALS[key], *(money(market[key]) for market in both)) for key in shown]
+    terminal.table(rows, "<>>", ("", "Day-ahead", "Real-time deviations"))
 
 
 def _other_resources(result: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """One attempt at a clearing. Its writes take effect only while it is the current, running one."""
 
+import json
 import logging
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,17 @@ class Attempt:
     def checkpoint(self) -> bytes | None:
         saved: bytes | None = self.store.redis.get(key(self.id, "checkpoint"))
         return saved
+
+    def save_window(self, index: int, window: bytes) -> bool:
+        return bool(self.run("window", window, index=index))
+
+    def window(self, index: int) -> bytes | None:
+        saved: bytes | None = self.store.redis.hget(key(self.id, "windows"), index)
+        return saved
+
+    def current_window(self) -> int | None:
+        """The rolling window that it last reported, from 1."""
+        return json.loads(self.store.redis.hget(key(self.id), "progress") or "{}").get("window")
 
     def succeed(self, result: dict[str, Any], summary: dict[str, Any], progress: dict[str, Any]) -> bool:
         packed = pack_document(result)

@@ -35,6 +35,10 @@ def pack_document(document: dict[str, Any]) -> bytes:
     return packed.getvalue()
 
 
+def unpack_document(packed: bytes) -> dict[str, Any]:
+    return orjson.loads(gzip.decompress(packed))
+
+
 def _pieces(value: Any, depth: int) -> Iterator[bytes]:
     if not (depth and isinstance(value, dict) and value):
         yield encode(value)

@@ -108,7 +108,7 @@ end
 
 local function conclude(id, status)
   drop_ticket(id)
-  R('UNLINK', key(id, 'checkpoint'), key(id, 'windows'))
+  R('UNLINK', key(id, 'checkpoint'), key(id, 'windows'), key(id, 'day_ahead'))
   R('HSET', key(id), 'ended', now)
   R('ZADD', ENDED, now, id)
   set_status(id, status)
@@ -276,8 +276,11 @@ function fenced.checkpoint(a, blob)
   return 1
 end
 
+-- A window that is saved again drops the later ones, which started from what it replaces.
 function fenced.window(a, blob)
-  R('HSET', key(a.id, 'windows'), a.index, blob)
+  local windows, later = key(a.id, 'windows'), a.index + 1
+  R('HSET', windows, a.index, blob)
+  while R('HDEL', windows, later) == 1 do later = later + 1 end
   return 1
 end
 

@@ -43,6 +43,12 @@ def build_case(document: dict[str, Any], warnings: Iterable[str] = (), max_eleme
     return dataclasses.replace(case, warnings=warnings, packed=pickle.dumps(document))
 
 
+def start_of(document: dict[str, Any]) -> datetime | None:
+    """When a valid document begins, without building it."""
+    step_h = document.get("step_minutes", 60) / 60
+    return _start_time(Source(document, int(document["periods"]), step_h, Findings()).header())
+
+
 def _assemble(source: Source) -> Case:
     header = source.header()
     tables = {name: source.table(name) for name in schema.TABLES}

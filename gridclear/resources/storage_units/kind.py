@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.case.arrays import FREE, Bools, Case
 from gridclear.resources.kind import Kind
+from gridclear.resources.storage_units.inflow import spill_late
 from gridclear.resources.storage_units.model import IDLE_MW, StorageModel
 from gridclear.resources.terms import Decisions, Model, Offers, Part, Ports, Region
 from gridclear.solvers.program import Program
@@ -51,4 +52,8 @@ class StorageUnits(Kind):
 
     def entries(self, part: Part) -> dict[str, Any]:
         discharge, charge, _, level = np.split(part.mw, 4)
-        return {"charge_mw": charge, "discharge_mw": discharge, "level_mwh": level}
+        entries = {"charge_mw": charge, "discharge_mw": discharge, "level_mwh": level}
+        if self.case.storage.inflow_mw.any():
+            level, spilled = spill_late(self.case, discharge, charge, level, part.reserve_mw)
+            entries |= {"level_mwh": level, "spilled_inflow_mw": spilled}
+        return entries

@@ -52,14 +52,14 @@ def add(a: Floats, an: int, b: Floats, bn: int, out: Floats) -> int:
 
 
 @inner
-def dominates(a: Floats, an: int, b: Floats, bn: int) -> bool:
-    """Whether a is defined and no higher wherever b is. As a is convex, b's breakpoints decide."""
+def dominates(a: Floats, an: int, b: Floats, bn: int, lift: float) -> bool:
+    """Whether a is defined and no higher than b + `lift` wherever b is. As a is convex, b's breakpoints decide."""
     if a[0, X] > b[0, X] + SAME_MW or a[an - 1, X] < b[bn - 1, X] - SAME_MW:
         return False
     i = 0
     for j in range(bn):
         i = piece(a, an, i, b[j, X])
-        if on_piece(a, i, b[j, X]) > b[j, Y] + 1e-9:
+        if on_piece(a, i, b[j, X]) > b[j, Y] + lift + 1e-9:
             return False
     return True
 

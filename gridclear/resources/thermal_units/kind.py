@@ -53,11 +53,14 @@ class ThermalUnits(Kind):
         return repaired.on + respond(fleet, *paid[:2], status, np.flatnonzero(stuck)).on > 0
 
     def entries(self, part: Part) -> dict[str, Any]:
-        return {
-            "on": part.on.astype(np.int8),
-            "output_mw": part.mw,
-            "initial_status_h": self.case.thermal.initial_status_h,
+        units = self.case.thermal
+        state = {
+            "out": units.out.astype(np.int8),
+            "after_outage": units.after_outage,
+            "initial_starts": units.initial_starts.astype(np.int64),
         }
+        entries = {"on": part.on.astype(np.int8), "output_mw": part.mw, "initial_status_h": units.initial_status_h}
+        return entries | {field: values for field, values in state.items() if values.any()}
 
     def summary(self, part: Part) -> dict[str, Any]:
         on = part.on > 0.5

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gridclear.case.methods import CaseMethods
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -188,6 +190,7 @@ class BlockOrders:
     sign: Floats  # 1 for one that sells, -1 for one that buys
     mw: Floats  # [order, T]
     price: Floats
+    forced: Status  # [order]: rejected, accepted or FREE
 
 
 class ReserveKind(IntEnum):
@@ -257,8 +260,8 @@ class Constraints:
     penalty: Floats  # [row], in $/MWh
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(CaseMethods):
     name: str
     periods: int
     step_h: float

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from gridclear.case import grid, products, schema
-from gridclear.case.arrays import BlockOrders, Case, Floats, Labels
+from gridclear.case.arrays import FREE, BlockOrders, Case, Floats, Labels
 from gridclear.case.cautions import cautions, stale_state
 from gridclear.case.columns import Source, Table
 from gridclear.case.constraints import build_constraints
@@ -102,7 +102,8 @@ def _block_orders(orders: Table, buses: Table, penalty: Floats) -> BlockOrders:
             f"Block orders such as {quote(orders.ids[beyond[0]])} are priced beyond `balance_penalty`, so load may be "
             "shed, or power spilled, to accept or to reject them."
         )
-    return BlockOrders(orders.ids, orders.references("bus", buses), sign, mw, price)
+    forced = np.array([FREE if fixed is None else fixed for fixed in orders.values("accepted")], np.int8)
+    return BlockOrders(orders.ids, orders.references("bus", buses), sign, mw, price, forced)
 
 
 def _freeze(record: Any) -> None:

@@ -73,7 +73,9 @@ def carry_over(
                     summed = _summed_mwh(name, constraint, previous_result, times, moment)
                     constraints[name] = constraint | {"initial_mwh": summed}
             except _MalformedError as error:
-                findings.add("constraints", name, "", f"needs `{error}`, which is missing or malformed in the {_RESULT}")
+                findings.add(
+                    "constraints", name, "", f"needs `{error}`, which is missing or malformed in the {_RESULT}"
+                )
     if findings.problems:
         raise refusal(findings.problems)
     try:

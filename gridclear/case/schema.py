@@ -269,6 +269,7 @@ class BlockOrder(Element):
     side: Literal["buy", "sell"] = Field(description="Whether it buys or sells.")
     mw: AmountSeries = Field(description="What clears if it is accepted.")
     price: Price = Field(description="$/MWh: the most that a buyer pays, or the least that a seller takes, on average.")
+    accepted: bool | None = Field(default=None, description="Fixes whether it clears, as an earlier clearing decided.")
 
 
 class ShortageStep(Element):

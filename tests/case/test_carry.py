@@ -83,3 +83,44 @@ GAS = ("thermal_units", "gas")
 def test_refusals(document, result, period, message):
     with pytest.raises(InputError, match=message):
         carry_over(document, result, period)
+
+
+def coal(**fields):
+    return changed(RESULT, *(("thermal_units", "coal", field, value) for field, value in fields.items()))
+
+
+@pytest.mark.parametrize(
+    ("earlier", "period", "freed"),
+    [
+        (coal(on=[1, 0, 0, 0], out=[0, 1, 0, 0]), 3, True),
+        (coal(on=[1, 0, 0, 0], out=[0, 0, 1, 0]), 1, False),
+        (coal(on=[0, 1, 0, 0], out=[1, 0, 0, 0]), 3, False),
+        (coal(on=[0, 0, 1, 1], out=[1, 0, 0, 0]), 3, False),
+        (coal(on=[0, 0, 1, 0], initial_status_h=-1, after_outage=True), 1, True),
+        (coal(on=[0, 0, 1, 0], initial_status_h=-1, after_outage=True), 3, False),
+    ],
+)
+def test_a_time_off_that_contains_an_outage(earlier, period, freed):
+    stale = changed(NATIVE, ("thermal_units", "coal", "after_outage", not freed))
+    assert carry_over(stale, earlier, period)["thermal_units"]["coal"]["after_outage"] is freed
+
+
+@pytest.mark.parametrize(
+    ("start", "period", "starts", "known", "new"),
+    [
+        ("2026-03-01T23:30+01:00", 2, 3, 107, 25),  # the result's 129.5 MWh, less its last period's 45 MW × 0.5 h
+        ("2026-03-01T23:00", 1, 2, 92, 10),
+        ("2026-03-02T00:00+01:00", 3, 0, 0, 0),
+        ("2026-03-02T06:00+01:00", 3, 9, 9, 9),
+        (None, 3, 9, 9, 9),
+    ],
+)
+def test_the_starts_and_sums_of_a_day_that_goes_on(start, period, starts, known, new):
+    earlier = coal(initial_starts=2) | {"timestamps": DATED["timestamps"]}
+    earlier["constraints"] = {"known": {"over": "day", "value": [129.5]}}
+    limit = {"terms": {"thermal_units.coal": 1}, "max": 500, "over": "day", "initial_mwh": 9}
+    constraints = {"known": limit, "new": limit, "whole": limit | {"over": "horizon"}}
+    document = changed(NATIVE, ("thermal_units", "coal", "initial_starts", 9))
+    carried = carry_over(document | {"start_time": start, "constraints": constraints}, earlier, period)
+    assert carried["thermal_units"]["coal"]["initial_starts"] == starts
+    assert [c["initial_mwh"] for c in carried["constraints"].values()] == [known, new, 9]

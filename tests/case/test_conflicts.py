@@ -28,6 +28,10 @@ ON = {"initial_status_h": 1, "initial_output_mw": 90}
     [
         ({"initial_status_h": -1, "min_down_h": 3, "must_run": [F, T, F, F]}, "must_run", "off for only 1 h"),
         (ON | {"min_up_h": 3, "must_off": [F, T, F, F]}, "must_off", "minimum up time"),
+        (ON | {"min_up_h": 3, "must_off": [F, T, F, F]}, "must_off", "state that in `outages`"),
+        ({"max_starts": 1, "must_run": [T, F, T, F], "must_off": [F, T, F, F]}, "max_starts", "by period 2"),
+        ({"max_starts": 1, "initial_starts": 1, "must_run": True}, "max_starts", "than the 0 that it has left"),
+        (ON | {"after_outage": True}, "after_outage", "the unit is on"),
         ({"min_up_h": 3, "must_run": [F, T, F, F], "must_off": [T, F, F, T]}, "must_off", "forced on in period 1"),
         (
             ON | {"min_down_h": 2, "must_run": [T, F, T, F], "must_off": [F, T, F, F]},

@@ -48,7 +48,9 @@ def _rank(fleet: Fleet, i: int, t: int, worth: Floats, stopping: int, ladders: F
 
 
 @inner
-def fill_stages(fleet: Fleet, i: int, price: Floats, worth: Floats, extra: Surcharge, status: Status, work: Work) -> bool:
+def fill_stages(
+    fleet: Fleet, i: int, price: Floats, worth: Floats, extra: Surcharge, status: Status, work: Work
+) -> bool:
     """Fill in each period's costs. Returns whether a run might earn a start, but for ramps or minimum times."""
     mw, cost, f = fleet.curve_mw[i], fleet.curve_cost[i], work.stage
     run, may_pay, cheapest_start = 0.0, False, min(fleet.start_cost[i, 0], fleet.first_start_cost[i, 0])

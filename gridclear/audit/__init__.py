@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridclear.audit import balance, money, network, prices, released
+from gridclear.audit import balance, groups, losses, money, network, prices, released
 from gridclear.audit.claims import read_claims
+from gridclear.audit.constraints import Constraints
 from gridclear.audit.findings import Findings
 from gridclear.case.arrays import Case
 from gridclear.errors import Problem
@@ -36,15 +37,20 @@ def review(case: Case, result: Any) -> Verdict:
         penalties = balance.check_requirements(case, claims, findings)
         penalties += balance.check_shed_and_spill(case, claims, findings)
         injection = balance.net_injection(case, claims)
-        grid = network.check(case, claims, injection, findings)
+        constraints = Constraints(case, claims.constraints, claims.amounts(case.constraints.term_table))
+        penalties += constraints.check(findings)
+        if lossy := case.losses or claims.loss_mw.any():
+            losses.check(case, claims, result["warnings"], findings)
+        grid = network.check(case, claims, injection - losses.withdrawn(case, claims) if lossy else injection, findings)
         penalties += grid.overload_cost if grid else 0
         forgiven = released.forgiven(case, claims, findings.problems)
         if grid and findings.problems == forgiven:
-            prices.check_rules(case, claims, grid, breaches)
+            prices.check_rules(case, claims, grid, constraints, breaches)
         costs = {table: kind.cost() for table, kind in claims.kinds.items()}
         money.check_proof(result, penalties + sum(float(cost.sum()) for cost in costs.values()), findings)
-        money.check_summary(case, claims, result, findings)
-        prices.check_form(case, claims, findings)
+        money.check_summary(case, claims, constraints.violation_mwh, result, findings)
+        groups.check(case, claims, result, findings)
+        prices.check_form(case, claims, grid, findings)
         money.check_settlement(case, claims, costs, penalties, injection, findings)
     faults = [fault for fault in findings.problems if fault not in forgiven]
     if result.get("price_rules") == 2:

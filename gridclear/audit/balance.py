@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear.audit.claims import Claims
 from gridclear.audit.findings import Findings, TableFindings
+from gridclear.audit.hubs import to_buses
 from gridclear.audit.rows import sum_rows
 from gridclear.case.arrays import Case, Floats
 
@@ -68,4 +69,4 @@ def net_injection(case: Case, claims: Claims) -> Floats:
     """[bus, T]: what each bus sends into the lines."""
     trades = [trade for kind in claims.kinds.values() for trade in kind.trades()]
     bus, mw = np.concatenate([trade.bus for trade in trades]), np.concatenate([trade.mw for trade in trades])
-    return sum_rows(bus, mw, len(case.buses.ids)) + claims.shed_mw - claims.spill_mw - case.buses.load_mw
+    return to_buses(case, bus, mw) + claims.shed_mw - claims.spill_mw - case.buses.load_mw

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from gridclear.audit.findings import TOLERANCE_MW, TableFindings
+from gridclear.audit.hubs import at_nodes
 from gridclear.audit.kind import Kind, Prices, Trade
 from gridclear.audit.rows import sum_rows
 from gridclear.audit.table import Table
@@ -45,6 +46,7 @@ class BlockRule(Kind):
 
     def spread(self, price: Floats) -> Floats:
         """[element, T]: what one MWh is paid at [bus, T] prices."""
+        price = at_nodes(self.case, price)
         return price[self.source] * (self.source >= 0)[:, None] - price[self.sink] * (self.sink >= 0)[:, None]
 
     def check(self, about: TableFindings) -> None:
@@ -61,8 +63,12 @@ class BlockRule(Kind):
             for bus, sign in ((self.source, 1), (self.sink, -1))
         ]
 
+    def amounts(self) -> Floats:
+        return self.mw
+
     def would_move(self, prices: Prices) -> Bools:
-        margin = self.spread(prices.spillable if self.spillable() else prices.energy)[self.owner] - self.price
+        paid = self.spread(prices.spillable if self.spillable() else prices.energy) - prices.charges.get(self.table, 0)
+        margin = paid[self.owner] - self.price
         least, most = (
             self._summed(np.where(margin > edge, self.high, self.low)) for edge in (prices.tolerance, -prices.tolerance)
         )

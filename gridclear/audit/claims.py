@@ -1,11 +1,12 @@
 """Reads a result, which may be any JSON value, into arrays in the case's order."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gridclear.audit import kinds
+from gridclear.audit import constraints, kinds
 from gridclear.audit.findings import LISTED_PER_RULE, Findings
 from gridclear.audit.kind import Kind
 from gridclear.audit.table import Table, is_number
@@ -24,19 +25,30 @@ class Claims:
     uncapped_lmp: Floats
     energy: Floats
     congestion: Floats
+    loss: Floats
+    loss_factor: Floats
+    reference_bus: int | None
     shed_mw: Floats
     spill_mw: Floats
     flow_mw: Floats
+    loss_mw: Floats
+    base_flow_mw: Floats
     overload_mw: Floats
     interface_flow_mw: Floats
     interface_overload_mw: Floats
     reserve_price: Floats
     shortfall_mw: Floats
+    constraints: constraints.Stated
     binding: list[dict[str, Any]]
     released: bool  # saved by release 0.1.0, which lists no link among those
     extended: bool  # the prices come from a pricing run, whose dispatch the result does not hold
     accounts: dict[str, dict[str, Floats]]  # by settlement table and field
     totals: dict[str, Any]
+
+    def amounts(self, tables: Iterable[str]) -> dict[str, Floats]:
+        """[element, T] by table: what general constraints count."""
+        flows = {"lines": self.flow_mw, "interfaces": self.interface_flow_mw}
+        return {name: flows[name] if name in flows else self.kinds[name].amounts() for name in set(tables)}
 
 
 def read_claims(case: Case, result: Any, findings: Findings) -> Claims | None:
@@ -58,6 +70,7 @@ def read_claims(case: Case, result: Any, findings: Findings) -> Claims | None:
         resources[name] = rule(case, Table(name, result.get(name, None if ids else {}), ids, case.periods, findings))
     accounts, totals = _read_settlement(case, result.get("settlement"), resources, findings)
     lmp, options = buses.series("lmp"), result.get("options")
+    reference = options.get("reference_bus") if isinstance(options, dict) else None
     claims = Claims(
         kinds=resources,
         load_mw=buses.series("load_mw"),
@@ -65,14 +78,20 @@ def read_claims(case: Case, result: Any, findings: Findings) -> Claims | None:
         uncapped_lmp=np.where(buses.having("uncapped_lmp")[:, None], buses.series("uncapped_lmp", optional=True), lmp),
         energy=buses.series("energy"),
         congestion=buses.series("congestion"),
+        loss=buses.series("loss", optional=True),
+        loss_factor=buses.series("loss_factor", optional=True),
+        reference_bus=case.buses.ids.index(reference) if reference in case.buses.ids else None,
         shed_mw=buses.series("shed_mw", optional=True),
         spill_mw=buses.series("spill_mw", optional=True),
         flow_mw=lines.series("flow_mw"),
+        loss_mw=lines.series("loss_mw", optional=True),
+        base_flow_mw=lines.series("base_flow_mw", optional=True),
         overload_mw=lines.series("overload_mw", optional=True),
         interface_flow_mw=interfaces.series("flow_mw"),
         interface_overload_mw=interfaces.series("overload_mw", optional=True),
         reserve_price=reserves.series("price"),
         shortfall_mw=reserves.series("shortfall_mw", optional=True),
+        constraints=constraints.read(case, result.get("constraints", {}), findings),
         binding=result.get("binding_constraints", []),
         released="price_rules" not in result,
         extended=isinstance(options, dict) and options.get("pricing") == "elmp",

@@ -1,7 +1,7 @@
 """What the audit asks of each kind of resource."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,11 +20,11 @@ class Trade:
     """
 
     total: str
-    bus: Ints  # [element]; -1 for one that takes no part
+    bus: Ints  # [element]: a bus, or a hub after all the buses; -1 for one that takes no part
     mw: Floats  # [element, T]; negative for a withdrawal
 
     def worth(self, price: Floats) -> Floats:
-        """[element]: at [bus, T] prices, in $/h summed over periods."""
+        """[element]: at [node, T] prices, in $/h summed over periods."""
         return np.where(self.bus >= 0, (price[self.bus] * self.mw).sum(axis=1), 0)
 
 
@@ -36,6 +36,7 @@ class Prices:
     spillable: Floats  # [bus, T], for output that may be spilled: never below minus the balance penalty
     reserve: Floats  # [product, T]
     tolerance: float  # two prices this close are the same
+    charges: Mapping[str, Floats]  # by table, [element, T]: what general constraints take of each MWh of `amounts`
 
 
 class Kind(ABC):
@@ -47,7 +48,7 @@ class Kind(ABC):
     has_accounts = True
 
     def __init__(self, case: Case, table: Table) -> None:
-        self.case, self.ids = case, table.ids
+        self.case, self.table, self.ids = case, table.name, table.ids
 
     @staticmethod
     def elements(case: Case, table: str) -> Sequence[str]:
@@ -69,6 +70,10 @@ class Kind(ABC):
     @abstractmethod
     def would_move(self, prices: Prices) -> Bools:
         """[element, T]: where it would surely gain by another dispatch, with its yes-or-no decisions as they are."""
+
+    def amounts(self) -> Floats:
+        """[element, T]: what a general constraint or a total of output counts. By default, its net injection."""
+        return np.sum([trade.mw * (trade.bus >= 0)[:, None] for trade in self.trades()], axis=0)
 
     def spillable(self) -> tuple[Ints, Floats] | None:
         """The [element] bus, and the [element, T] output that may be spilled there."""

@@ -5,9 +5,11 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from gridclear.audit.blocks import BlockRule
+from gridclear.audit import losses
 from gridclear.audit.claims import Claims
 from gridclear.audit.findings import LISTED_PER_RULE, TOLERANCE_MW, Findings
+from gridclear.audit.kind import Prices
+from gridclear.audit.kinds import hvdc_links
 from gridclear.audit.network import Grid
 from gridclear.case.arrays import Bools, Case, Floats
 
@@ -19,9 +21,10 @@ class PricedLimits:
     have a penalty, and have one overload in a period for all their limits.
     """
 
-    def __init__(self, case: Case, claims: Claims, grid: Grid, tolerance: float, findings: Findings) -> None:
-        self.case, self.claims, self.grid, self.tolerance, self.findings = case, claims, grid, tolerance, findings
-        self.links, entries = cast(BlockRule, claims.kinds["hvdc_links"]), claims.binding
+    def __init__(self, case: Case, claims: Claims, grid: Grid, prices: Prices, findings: Findings) -> None:
+        self.case, self.claims, self.grid, self.prices, self.findings = case, claims, grid, prices, findings
+        self.tolerance = prices.tolerance
+        self.links, entries = cast(hvdc_links.Rule, claims.kinds["hvdc_links"]), claims.binding
         tables = {"line": case.lines.ids, "interface": case.interfaces.ids, "hvdc_link": self.links.ids}
         names = ((key, name) for key, ids in tables.items() for name in ids)
         number = {name: row for row, name in enumerate(names)} if entries else {}
@@ -59,26 +62,20 @@ class PricedLimits:
         if power_flow is None or not rows:
             return weights, studied
         lost = dict(zip(case.contingencies.ids, case.contingencies.lines, strict=True))
-        pairs = {row: (int(self.element[row]), lost[self.claims.binding[row]["contingency"]]) for row in rows}
-        whole = {outage for outage in {pair[1] for pair in pairs.values()} if outage and not power_flow.splits(outage)}
-        distinct = sorted({(line, outage) for line, outage in pairs.values() if outage in whole and line not in outage})
-        factors = dict(zip(distinct, power_flow.outage_factors(distinct), strict=True))
+        limits = [
+            (int(self.element[k]), lost[self.claims.binding[k]["contingency"]], int(self.period[k])) for k in rows
+        ]
         taken_on = sparse.dok_array(weights.shape)
-        for row, pair in pairs.items():
-            studied[row] = pair in factors
-            for line, factor in zip(pair[1], factors.get(pair, ()), strict=False):
+        for row, factors in zip(rows, power_flow.outage_factors(limits), strict=True):
+            studied[row] = factors is not None
+            for line, factor in (factors or {}).items():
                 taken_on[row, line] = factor
         return weights + taken_on.tocsr(), studied
 
-    def effects(self, price: Floats) -> Floats:
-        """[bus, T]: what these shadow prices add to each price, over that of its island's slack bus."""
-        effects = np.zeros(self.claims.lmp.shape)
-        if self.grid.power_flow is not None and price.any():
-            periods, column = np.unique(self.period[price != 0], return_inverse=True)
-            places, shape = (np.flatnonzero(price), column), (len(price), len(periods))
-            charges = self.weights.T @ sparse.csr_array(((self.direction * price)[price != 0], places), shape)
-            effects[:, periods] = self.grid.power_flow.price_effects(charges.toarray())
-        return effects
+    def charges(self, price: Floats) -> Floats:
+        """[line, T]: what these shadow prices charge each MW of base-case flow."""
+        places, shape = (np.arange(len(price)), self.period), (len(price), self.case.periods)
+        return (self.weights.T @ sparse.csr_array((self.direction * price, places), shape)).toarray()
 
     def soft_total(self) -> Floats:
         """The sum of the shadow prices of the soft limits that share each entry's element and period."""
@@ -121,19 +118,22 @@ class PricedLimits:
         self._forbid("shadow_price", "is above the overload penalty, with the others of its period", above)
 
     def _check_differences(self) -> None:
-        price, grid = self.claims.uncapped_lmp, self.grid
-        rest = price - self.effects(self.price * self.studied)
-        apart = np.abs(rest - rest[grid.slack][grid.island])
+        charges = self.charges(self.price * self.studied) + self.prices.charges.get("lines", 0)
+        if self.case.losses:
+            losses.check_prices(self.case, self.claims, self.grid, charges, self.tolerance, self.findings)
+            return
+        apart = self.grid.unexplained(self.claims.uncapped_lmp, charges)
         cause = "differs from its island's first bus other than the binding constraints make it"
         self.findings.about("buses", self.case.buses.ids).forbid(
             "lmp", cause, ~(apart <= self.tolerance), apart, "$/MWh"
         )
 
     def _check_links(self) -> None:
-        price, links = self.claims.uncapped_lmp, self.links
+        links = self.links
         listed, link = np.zeros(links.mw.shape), self.element - len(self.case.lines.ids) - len(self.case.interfaces.ids)
         np.add.at(listed, (link[self.is_link], self.period[self.is_link]), (self.direction * self.price)[self.is_link])
-        apart = np.abs(links.spread(price) - listed)
+        least, most = links.worth(self.prices, None if self.claims.extended else links.mw)
+        apart = np.maximum(least - listed, listed - most)
         cause = "has a price difference other than its listed shadow price"
         self.findings.about("hvdc_links", links.ids).forbid("", cause, ~(apart <= self.tolerance), apart, "$/MWh")
 

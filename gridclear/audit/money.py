@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gridclear.audit.claims import Claims
 from gridclear.audit.findings import LISTED_PER_RULE, Findings
+from gridclear.audit.hubs import at_nodes
 from gridclear.audit.kind import Kind
+from gridclear.audit.kinds import hvdc_links
 from gridclear.audit.rows import sum_rows
 from gridclear.audit.table import is_number
 from gridclear.case.arrays import Case, Floats
@@ -35,7 +37,9 @@ def check_proof(result: dict[str, Any], schedule_cost: float, findings: Findings
         findings.add("", "status", "is optimal, but the requested gap is not proven")
 
 
-def check_summary(case: Case, claims: Claims, result: dict[str, Any], findings: Findings) -> None:
+def check_summary(
+    case: Case, claims: Claims, constraint_mwh: float, result: dict[str, Any], findings: Findings
+) -> None:
     """The summary is all that a webhook carries, so it must hide no violation and repeat the result's figures."""
     summary = result["summary"]
     repeated = {key: result[key] for key in ("status", "total_cost", "lower_bound", "gap")}
@@ -45,15 +49,22 @@ def check_summary(case: Case, claims: Claims, result: dict[str, Any], findings: 
         if key not in summary or summary[key] != value:
             findings.add("summary", key, "differs from the rest of the result")
     violations = summary.get("violations")
-    for key, mw in {
-        "shed_mwh": claims.shed_mw.sum(),
-        "spill_mwh": claims.spill_mw.sum(),
-        "overload_mwh": claims.overload_mw.sum() + claims.interface_overload_mw.sum(),
-        "shortfall_mwh": claims.shortfall_mw.sum(),
+    violations = {"constraint_mwh": 0} | violations if isinstance(violations, dict) else {}
+    for key, mwh in {
+        "shed_mwh": claims.shed_mw.sum() * case.step_h,
+        "spill_mwh": claims.spill_mw.sum() * case.step_h,
+        "overload_mwh": (claims.overload_mw.sum() + claims.interface_overload_mw.sum()) * case.step_h,
+        "shortfall_mwh": claims.shortfall_mw.sum() * case.step_h,
+        "constraint_mwh": constraint_mwh,
     }.items():
-        stated = violations.get(key) if isinstance(violations, dict) else None
-        if not is_number(stated) or not abs(stated - mw * case.step_h) <= 0.01:
-            findings.add("summary.violations", key, f"must be {mw * case.step_h:.2f}")
+        _check_mwh("summary.violations", key, violations.get(key), mwh, findings)
+    lost = claims.loss_mw.sum() + cast(hvdc_links.Rule, claims.kinds["hvdc_links"]).loss_mw.sum()
+    _check_mwh("summary", "loss_mwh", summary.get("loss_mwh", 0), lost * case.step_h, findings)
+
+
+def _check_mwh(element: str, key: str, stated: Any, mwh: float, findings: Findings) -> None:
+    if not is_number(stated) or not abs(stated - mwh) <= 0.01 + 1e-12 * abs(mwh):
+        findings.add(element, key, f"must be {mwh:.2f}")
 
 
 def check_settlement(
@@ -62,15 +73,19 @@ def check_settlement(
     worth, served = claims.lmp * case.step_h, case.buses.load_mw - claims.shed_mw
     loads = {"energy_mwh": served.sum(axis=1) * case.step_h, "payment": (served * worth).sum(axis=1)}
     _compare("loads", case.buses.ids, claims.accounts["loads"], loads, findings)
-    if case.islanded:
+    surplus = -((claims.energy + claims.loss) * injection).sum() * case.step_h if case.losses else 0
+    if case.losses:
+        line_rent = -(claims.congestion * injection).sum() * case.step_h
+    elif case.islanded:
         line_rent = ((worth[case.lines.target] - worth[case.lines.source]) * claims.flow_mw).sum()
     else:
         line_rent = ((worth[0] - worth) * injection).sum()
-    totals: dict[str, float] = defaultdict(float, penalty_cost=penalties)
+    totals: dict[str, float] = defaultdict(float, penalty_cost=penalties, loss_surplus=surplus)
     totals["fixed_load_payment"] = totals["load_payment"] = loads["payment"].sum()
     totals["spill_adjustment"] = totals["generator_revenue"] = -(worth * claims.spill_mw).sum()
     totals["line_rent"] = totals["congestion_rent"] = line_rent
-    optional = set()  # A result need not know of a kind that its case does not hold.
+    optional = {"loss_surplus"}  # A result need not know of what its case does not hold.
+    worth = at_nodes(case, worth)
     for table, kind in claims.kinds.items():
         energy = np.zeros(len(kind.ids))
         for trade in kind.trades():

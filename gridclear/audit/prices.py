@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gridclear.audit import balance, unpaid
+from gridclear.audit import balance, losses, unpaid
 from gridclear.audit.claims import Claims
+from gridclear.audit.constraints import Constraints
 from gridclear.audit.findings import TOLERANCE_MW, Findings
 from gridclear.audit.kind import Prices
 from gridclear.audit.limits import PricedLimits
@@ -14,14 +15,23 @@ PRICE_TOLERANCE = 1e-4
 SAME_PRICE = 0.005
 
 
-def check_form(case: Case, claims: Claims, findings: Findings) -> None:
+def _tolerance(claims: Claims) -> float:
+    return SAME_PRICE + 1e-8 * min(np.abs(claims.uncapped_lmp).max(), 1e8)
+
+
+def check_form(case: Case, claims: Claims, grid: Grid | None, findings: Findings) -> None:
     about = findings.about("buses", case.buses.ids)
     above = claims.lmp - case.balance_penalty
     capped = (above > PRICE_TOLERANCE) & (case.buses.load_mw > 0)
     about.forbid("lmp", "is above the balance penalty", capped, above, "$/MWh")
-    apart = np.abs(claims.lmp - claims.energy - claims.congestion)
-    about.forbid("lmp", "is not energy plus congestion", ~(apart <= PRICE_TOLERANCE), apart, "$/MWh")
-    across = np.abs(claims.energy[case.lines.source] - claims.energy[case.lines.target])
+    apart = np.abs(claims.lmp - claims.energy - claims.congestion - claims.loss)
+    cause = "is not energy plus congestion" + " plus loss" * case.losses
+    about.forbid("lmp", cause, ~(apart <= PRICE_TOLERANCE), apart, "$/MWh")
+    if not case.losses:
+        about.forbid("loss", "is not 0 in a case without losses", (claims.loss != 0) | (claims.loss_factor != 0))
+    elif grid:
+        losses.check_factors(case, claims, grid, _tolerance(claims), findings)
+    across = np.abs(claims.energy[case.lines.source] - claims.energy[case.lines.target]) * ~case.lines.out
     findings.about("lines", case.lines.ids).forbid("", "has two energy prices at its ends", across > PRICE_TOLERANCE)
     reserves, price = findings.about("reserves", case.reserves.ids), claims.reserve_price
     reserves.forbid("price", "is negative", price < -PRICE_TOLERANCE)
@@ -30,16 +40,17 @@ def check_form(case: Case, claims: Claims, findings: Findings) -> None:
     reserves.forbid("price", "is below the price of the product that it counts toward", cheaper)
 
 
-def check_rules(case: Case, claims: Claims, grid: Grid, findings: Findings) -> None:
+def check_rules(case: Case, claims: Claims, grid: Grid, constraints: Constraints, findings: Findings) -> None:
     """For a valid schedule. Of extended prices, what needs the pricing run's dispatch is left out."""
     price, parent = claims.uncapped_lmp, case.reserves.parent
-    tolerance = SAME_PRICE + 1e-8 * min(np.abs(price).max(), 1e8)
-    prices = Prices(price, np.maximum(price, -case.balance_penalty), claims.reserve_price, tolerance)
+    tolerance, charges = _tolerance(claims), constraints.charges()
+    prices = Prices(price, np.maximum(price, -case.balance_penalty), claims.reserve_price, tolerance, charges)
     held = np.clip(price, np.where(case.buses.load_mw < 0, -case.balance_penalty, -np.inf), case.balance_penalty)
     wrong = np.minimum(np.abs(claims.lmp - price), np.abs(claims.lmp - held)) > PRICE_TOLERANCE
     findings.about("buses", case.buses.ids).forbid("lmp", "is not uncapped_lmp held to the balance penalty", wrong)
-    limits = PricedLimits(case, claims, grid, tolerance, findings)
+    limits = PricedLimits(case, claims, grid, prices, findings)
     limits.check()
+    constraints.check_prices(findings, tolerance, claims.extended)
     if claims.extended:
         return
     for table, kind in claims.kinds.items():

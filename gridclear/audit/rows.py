@@ -22,3 +22,9 @@ def greatest_row(group: Ints, values: Floats, groups: int) -> Floats:
 
 def least_row(group: Ints, values: Floats, groups: int) -> Floats:
     return -greatest_row(group, -values, groups)
+
+
+def island_totals(slack: Ints, values: Floats) -> Floats:
+    """[bus, T]: each island's sum at its first bus, which `slack` gives, and 0 at the others."""
+    cell = slack * values.shape[1] + np.arange(values.shape[1])
+    return np.bincount(cell.ravel(), values.ravel(), values.size).astype(float).reshape(values.shape)

@@ -18,7 +18,7 @@ Triangle = tuple[Ints, Ints, Floats]
 _INTS, _FLOATS = int64[::1], float64[::1]
 _TRIANGLE = types.Tuple((_INTS, _INTS, _FLOATS))
 _SERIES, _ENDS = float64[:, ::1], int64[:, ::1]
-_SIGNATURE = (_SERIES, _INTS, _INTS, _SERIES, _FLOATS, _ENDS, _ENDS, _TRIANGLE, _TRIANGLE, _FLOATS)
+_SIGNATURE = (_SERIES, _SERIES, _INTS, _INTS, _SERIES, _SERIES, _FLOATS, _ENDS, _ENDS, _TRIANGLE, _TRIANGLE, _FLOATS)
 
 
 @njit(cache=True, error_model="numpy")
@@ -67,9 +67,11 @@ def _least_room(peak: Floats, own: Floats) -> float:
 @njit(_SIGNATURE, cache=True, error_model="numpy")
 def raise_peaks(
     peak: Floats,
+    transfer: Floats,
     watched: Ints,
     lost: Ints,
     flow: Floats,
+    stiffer: Floats,
     susceptance: Floats,
     rows: Ints,
     columns: Ints,
@@ -77,15 +79,17 @@ def raise_peaks(
     upper: Triangle,
     diagonal: Floats,
 ) -> None:
-    """Raise `peak`, [watched, T], to the greatest |flow| after losing any one of `lost`, none of them a bridge.
+    """Raise `peak`, [line, T], to the greatest |flow| after losing any one of `lost`, none of them a bridge.
 
+    Fills `transfer` with what, sent between a line's ends, stands for its loss. `stiffer`, [line, T], is how much more
+    of such a transfer the line itself carries than in this network; inf where it cannot be lost.
     `rows` and `columns`, [line, 2], place each line's two ends in the factors' row and column order.
     """
     room = np.empty(len(watched))
     for w in range(len(watched)):
-        room[w] = _least_room(peak[w], flow[watched[w]])
+        room[w] = _least_room(peak[watched[w]], flow[watched[w]])
     angles, touched = np.empty((len(diagonal), WIDTH)), np.empty(len(diagonal), np.int64)
-    gain, reach = np.zeros(WIDTH), np.zeros(WIDTH)
+    reach = np.zeros(WIDTH)
     for first in range(0, len(lost), WIDTH):
         batch = lost[first : first + WIDTH]
         angles.fill(0.0)
@@ -96,10 +100,11 @@ def raise_peaks(
             touched[rows[line, 0]] = touched[rows[line, 1]] = 1
         _solve(angles, touched, lower, upper, diagonal)
         for k, line in enumerate(batch):
-            gain[k] = 1.0 / (1.0 - susceptance[line] * (angles[columns[line, 0], k] - angles[columns[line, 1], k]))
+            elsewhere = 1.0 - susceptance[line] * (angles[columns[line, 0], k] - angles[columns[line, 1], k])
             reach[k] = 0.0
-            for mw in flow[line]:
-                reach[k] = max(reach[k], abs(gain[k] * mw))
+            for period in range(flow.shape[1]):
+                transfer[line, period] = flow[line, period] / (elsewhere - stiffer[line, period])
+                reach[k] = max(reach[k], abs(transfer[line, period]))
         for w, line in enumerate(watched):
             source, target = angles[columns[line, 0]], angles[columns[line, 1]]
             allowed, suspects = room[w] / abs(susceptance[line]), 0
@@ -109,6 +114,5 @@ def raise_peaks(
                 continue
             for k, outage in enumerate(batch):
                 if outage != line and not abs(source[k] - target[k]) * reach[k] <= allowed:
-                    factor = susceptance[line] * (source[k] - target[k]) * gain[k]
-                    _raise_peak(peak[w], flow[line], flow[outage], factor)
-            room[w] = _least_room(peak[w], flow[line])
+                    _raise_peak(peak[line], flow[line], transfer[outage], susceptance[line] * (source[k] - target[k]))
+            room[w] = _least_room(peak[line], flow[line])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.audit.findings import LISTED_PER_RULE, Findings
-from gridclear.case.arrays import Bools, Floats, ReserveOffers
+from gridclear.case.arrays import Bools, Floats, Ints, ReserveOffers
 
 
 def is_number(value: Any) -> bool:
@@ -45,12 +45,27 @@ class Table:
 
     def series(self, field: str, optional: bool = False) -> Floats:
         """[element, T]."""
+        if optional and not any(entry and field in entry for entry in self.entries):
+            return np.zeros((len(self.ids), self.periods))
         found = [
             (row, row, entry.get(field))
             for row, entry in enumerate(self.entries)
             if entry is not None and (not optional or field in entry)
         ]
         return self._matrix(field, found, len(self.ids))
+
+    def lists(self, field: str, lengths: Ints, optional: bool = False) -> Floats:
+        """Each element's list, of a length of its own, end to end."""
+        flat = array("d")
+        for name, entry, length in zip(self.ids, self.entries, lengths.tolist(), strict=True):
+            stated = entry is not None and (not optional or field in entry)
+            if not (entry and stated and _append(flat, entry.get(field), length)):
+                flat.fromlist([0.0] * length)
+                if stated:
+                    self.fault(name, field, f"is not a list of {length} numbers")
+            elif not all(map(math.isfinite, flat[-length:])):
+                self.fault(name, field, "holds a value that is not a finite number")
+        return np.array(flat)
 
     def awards(self, offers: ReserveOffers, products: Sequence[str]) -> Floats:
         """[offer, T], from each element's `reserve_mw`."""

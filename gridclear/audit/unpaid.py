@@ -5,23 +5,26 @@ prices could move both ways from there with no resource minding: then nothing bu
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
+from gridclear.audit import losses
 from gridclear.audit.balance import shortage_used
 from gridclear.audit.claims import Claims
 from gridclear.audit.findings import LISTED_PER_RULE, TOLERANCE_MW, Findings
+from gridclear.audit.hubs import to_buses
 from gridclear.audit.kind import Prices
 from gridclear.audit.limits import PricedLimits
-from gridclear.audit.rows import sum_rows
+from gridclear.audit.network import Grid
 from gridclear.case.arrays import Bools, Case, Floats
 
 SAME_AS_PENALTY = 1e-4
 MOVE_SHARE, LEAST_MOVE = 0.002, 0.1
 """Prices are moved by this share of the penalty, and by at least this many $/MWh."""
 PERIODS_TRIED_ALONE = 3
+LOSS_PASSES = 10
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,12 @@ class _Trial:
         price = old.energy + energy
         # The floor that spill puts under a seller's price is an unpaid penalty's too, unless the price is past it.
         spillable = np.where(old.spillable > old.energy + old.tolerance, old.spillable, price)
-        moved = Prices(price, spillable, old.reserve + reserve, old.tolerance)
+        moved = replace(old, energy=price, spillable=spillable, reserve=old.reserve + reserve)
         minds = (claims.shed_mw + claims.spill_mw > 0) & (np.abs(energy) > old.tolerance)
         for kind in claims.kinds.values():
-            element, period = np.nonzero(kind.would_move(moved))
-            for trade in kind.trades() if len(element) else ():
-                bus = trade.bus[element]
-                minds[bus[bus >= 0], period[bus >= 0]] = True
+            moves = kind.would_move(moved)
+            for trade in kind.trades() if moves.any() else ():
+                minds |= to_buses(self.case, trade.bus, 1.0 * moves) > 0
         return minds
 
     def freely_moved(self, suspect: Suspect) -> int | None:
@@ -87,13 +89,13 @@ def _move(penalty: Floats) -> Floats:
 
 def _balances(trial: _Trial, own: Floats, limits: PricedLimits) -> Iterator[Suspect]:
     """The islands at the penalty move together, as links may join them, and perhaps with a reserve that they price."""
-    case, claims, island, islands = trial.case, trial.claims, limits.grid.island, len(limits.grid.slack)
+    case, claims, grid = trial.case, trial.claims, limits.grid
     for sign, mw in ((1, claims.shed_mw), (-1, claims.spill_mw)):
         at_penalty = (np.abs(sign * trial.prices.energy - case.balance_penalty) <= SAME_AS_PENALTY) & (
             case.balance_penalty > 0
         )
-        if at_penalty.any() and (unpaid := at_penalty & (sum_rows(island, mw, islands) == 0)[island]).any():
-            moved = (sum_rows(island, 1.0 * unpaid, islands) > 0)[island]
+        if at_penalty.any() and (unpaid := at_penalty & (grid.total(mw) == 0)).any():
+            moved = (grid.total(1.0 * unpaid) > 0) * (1 - claims.loss_factor)
             name, penalty = (
                 case.buses.ids[unpaid.any(axis=1).argmax()],
                 np.where(unpaid.any(axis=0), case.balance_penalty, 0),
@@ -104,7 +106,7 @@ def _balances(trial: _Trial, own: Floats, limits: PricedLimits) -> Iterator[Susp
                 * (-1.0 if reserves.downward[product] else 1.0)
                 for product in np.flatnonzero(loose.any(axis=1))[:LISTED_PER_RULE]
             ]
-            moves = [(moved.astype(float), reserve) for reserve in (trial.no_reserve, *carried)]
+            moves = [(moved, reserve) for reserve in (trial.no_reserve, *carried)]
             yield Suspect(f"buses.{name}", "lmp", penalty, bool(mw.any()), moves)
 
 
@@ -125,17 +127,27 @@ def _requirements(trial: _Trial, own: Floats) -> Iterator[Suspect]:
 
 def _flow_limits(trial: _Trial, limits: PricedLimits) -> Iterator[Suspect]:
     """A shadow price moves the prices of its island about a bus that a resource holds."""
-    claims, island = trial.claims, limits.grid.island
+    claims, grid, delivery = trial.claims, limits.grid, 1 - trial.claims.loss_factor
     at_penalty = np.abs(limits.soft_total() - limits.penalty) <= SAME_AS_PENALTY
     unpaid = limits.soft & at_penalty & (limits.overload_mw == 0) & (limits.penalty >= LEAST_MOVE) & (limits.price > 0)
     for element in np.unique(limits.element[unpaid]).tolist():
         rows, penalty = unpaid & (limits.element == element), np.zeros(trial.case.periods)
         penalty[limits.period[rows]] = limits.penalty[rows]
-        effects, size = limits.effects(np.where(rows, limits.price / limits.penalty, 0)), _move(penalty) * (penalty > 0)
-        inside = np.isin(island, island[effects.any(axis=1)])[:, None]
-        held = np.any([trial.minding(way * size * inside, trial.no_reserve) for way in (1, -1)], axis=0) & inside
-        energy = (effects - effects[held.argmax(axis=0), np.arange(len(penalty))]) * inside
+        effects = _effects(trial, grid, limits.charges(np.where(rows, limits.price / limits.penalty, 0)))
+        size, inside = _move(penalty) * (penalty > 0), (grid.total(np.abs(effects)) > 0) * delivery
+        held = np.any([trial.minding(way * size * inside, trial.no_reserve) for way in (1, -1)], axis=0) & (inside > 0)
+        energy = effects - (effects / delivery)[held.argmax(axis=0), np.arange(len(penalty))] * inside
         paid = bool(claims.overload_mw.any() or claims.interface_overload_mw.any())
         yield Suspect(
             f"binding_constraints.{rows.argmax()}", "shadow_price", penalty, paid, [(energy, trial.no_reserve)]
         )
+
+
+def _effects(trial: _Trial, grid: Grid, charges: Floats) -> Floats:
+    """[bus, T]: what [line, T] charges add to the prices. With losses, that changes what the losses cost too."""
+    if grid.power_flow is None:
+        return np.zeros(grid.slack.shape)
+    effects = grid.power_flow.price_effects(charges)
+    for _ in range(LOSS_PASSES * trial.case.losses):
+        effects = grid.power_flow.price_effects(charges + losses.charges(trial.case, trial.claims, effects))
+    return effects

@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 
-from gridclear.audit.power_flow import PowerFlow, bridges, islands
+from gridclear.audit import power_flow as power_flows
+from gridclear.audit.contingencies import emergency_overloads
+from gridclear.audit.graph import bridges, first_buses
+from gridclear.audit.power_flow import PowerFlow
 from gridclear.case.arrays import Lines
 
 PERIODS = 4
 
 
-def random_network(rng, buses):
+def random_network(rng, buses, out_share=0):
     """Two islands and a lone bus, with parallel lines, spurs, series capacitors and phase shifts."""
     pairs = []
     for first, last in ((0, buses // 3), (buses // 3, buses - 1)):
@@ -20,6 +23,8 @@ def random_network(rng, buses):
     source, target = np.array(pairs).T
     limit = np.where(rng.random((count, 1)) < 0.8, rng.uniform(20, 200, (count, PERIODS)), np.inf)
     limit[0, 1] = np.inf
+    out = (rng.random((count, PERIODS)) < out_share)[:, [0, 1, 0, 2]] & (np.arange(PERIODS) != rng.integers(8))
+    limit[out] = np.inf
     return Lines(
         ids=tuple(map(str, range(count))),
         source=source,
@@ -30,6 +35,8 @@ def random_network(rng, buses):
         emergency_limit_mw=limit,
         penalty=np.ones((count, PERIODS)),
         hard_normal=np.zeros(count, bool),
+        out=out,
+        loss_per_mw2=np.zeros(count),
     )
 
 
@@ -43,32 +50,45 @@ def dense_flows(lines, injection, lost=()):
     return weighted @ angles + shift
 
 
+def islands(lines, buses, lost=()):
+    return first_buses(buses, np.delete(lines.source, list(lost)), np.delete(lines.target, list(lost)))
+
+
 def island_count(lines, buses, lost=()):
-    return islands(buses, np.delete(lines.source, list(lost)), np.delete(lines.target, list(lost))).max() + 1
+    return len(set(islands(lines, buses, lost)))
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_flows_and_overloads_match_a_dense_solve(seed):
-    rng, buses = np.random.default_rng(seed), 20 + 8 * seed
-    lines = random_network(rng, buses)
-    island = islands(buses, lines.source, lines.target)
-    slack = np.unique(island, return_index=True)[1]
-    injection = rng.normal(0, 20, (buses, PERIODS))
-    for number in range(len(slack)):
-        injection[island == number] -= injection[island == number].mean(axis=0)
-    outages = [(line,) for line in range(len(lines.ids))]
-    outages += [tuple(rng.choice(len(lines.ids), size, replace=False)) for size in (2, 3) * 5 * (seed % 2)]
+@pytest.mark.parametrize("seed", range(9))
+def test_flows_overloads_and_prices_match_a_dense_solve_of_each_periods_network(seed, monkeypatch):
+    rng, buses = np.random.default_rng(seed), 20 + 4 * (seed % 9)
+    monkeypatch.setattr(power_flows, "MOST_VARIED", (200, 200, 200, 12)[seed % 4])
+    lines = random_network(rng, buses, (0, 0.05, 0.2)[seed % 3])
+    count, injection = len(lines.ids), rng.normal(0, 20, (buses, PERIODS))
+    outages = [(line,) for line in range(count) if rng.random() < 0.9]
+    outages += [tuple(rng.choice(count, size, replace=False)) for size in (2, 3) * 5 * (seed % 2)]
+    flow, overload, power_flow = *np.zeros((2, count, PERIODS)), PowerFlow(lines, buses)
+    for t in range(PERIODS):
+        out = set(np.flatnonzero(lines.out[:, t]))
+        island, mw, watched = islands(lines, buses, out), injection[:, t : t + 1], rng.integers(count)
+        assert power_flow.slack[:, t].tolist() == island.tolist()
+        mw -= (np.bincount(island, mw[:, 0])[island] / np.bincount(island)[island])[:, None]
+        flow[:, [t]] = dense_flows(lines, mw, out)
+        for lost, factors in zip(outages, power_flow.outage_factors([(watched, k, t) for k in outages]), strict=True):
+            studied = set(lost) - out and island_count(lines, buses, {*out, *lost}) == len(set(island))
+            assert (factors is not None) == bool(studied and watched not in {*out, *lost})
+            if studied:
+                after = dense_flows(lines, mw, {*out, *lost})[:, 0]
+                overload[:, t] = np.maximum(overload[:, t], np.abs(after) - lines.emergency_limit_mw[:, t])
+            if factors:
+                taken_on = sum(share * flow[line, t] for line, share in factors.items())
+                assert flow[watched, t] + taken_on == pytest.approx(after[watched], abs=1e-5)
 
-    expected = np.zeros((len(lines.ids), PERIODS))
-    for lost in outages:
-        if island_count(lines, buses, lost) == len(slack):
-            expected = np.maximum(expected, np.abs(dense_flows(lines, injection, lost)) - lines.emergency_limit_mw)
-    power_flow = PowerFlow(lines, buses, slack)
-    flow = power_flow.flows(injection)
-
-    assert flow == pytest.approx(dense_flows(lines, injection), abs=1e-5)
-    assert 0 < np.count_nonzero(expected) < expected.size
-    assert power_flow.emergency_overloads(flow, outages) == pytest.approx(expected, rel=1e-6, abs=1e-5)
+    assert power_flow.flows(injection) == pytest.approx(flow, abs=1e-5)
+    assert 0 < np.count_nonzero(overload) < overload.size
+    assert emergency_overloads(power_flow, flow, outages) == pytest.approx(overload, rel=1e-6, abs=1e-5)
+    charges, driven = rng.normal(0, 5, flow.shape), flow - power_flow.flows(0 * injection)
+    earned = (power_flow.price_effects(charges) * injection).sum(axis=0)
+    assert earned == pytest.approx(-(charges * driven).sum(axis=0))
 
 
 @pytest.mark.parametrize("seed", range(8))

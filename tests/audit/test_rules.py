@@ -219,7 +219,8 @@ def test_junk_anywhere_is_a_fault_and_never_a_crash(valid, junk):
 
 def test_a_missing_part_is_a_fault(valid):
     case, result = valid
-    for key in result.keys() - {"price_reference", "price_rules", "block_orders"}:  # older results lack the last two
+    newer = {"price_rules", "block_orders", "constraints", "hubs", "zones", "fuels"}  # which older results lack
+    for key in result.keys() - {"price_reference", *newer}:
         assert audit(case, {name: part for name, part in result.items() if name != key}), key
 
 

@@ -25,6 +25,9 @@ class Rule(Kind):
             for total, sign in (("block_order_payment", -1), ("block_order_revenue", 1))
         ]
 
+    def amounts(self) -> Floats:
+        return self.mw
+
     def would_move(self, prices: Prices) -> Bools:
         """With its acceptance fixed, an order has nowhere to move."""
         return np.zeros(self.mw.shape, bool)

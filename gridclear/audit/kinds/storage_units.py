@@ -18,6 +18,7 @@ class Rule(Kind):
         super().__init__(case, table)
         self.units, self.reserve = case.storage, Awards(case, case.storage_offers, table)
         self.charge, self.discharge, self.level = map(table.series, ("charge_mw", "discharge_mw", "level_mwh"))
+        self.spilled = table.series("spilled_inflow_mw", optional=True)
         self.duration_h = case.reserves.duration_h[case.storage_offers.product, None]
 
     def _sides(self) -> list[tuple[str, Bools, Floats, Floats, Floats]]:
@@ -49,8 +50,10 @@ class Rule(Kind):
             about.limit(field, "is between 0 and the minimum rate", low - rate, rate > TOLERANCE_MW)
         about.limit("charge_mw", "charges and discharges at once", np.minimum(charge, discharge), ~units.simultaneous)
         opening = np.column_stack([units.initial_level_mwh, level[:, :-1]])
-        inflow = charge * units.charge_efficiency - discharge / units.discharge_efficiency
-        drift = np.abs(opening * units.retention + inflow * self.case.step_h - level)
+        about.limit("spilled_inflow_mw", "is negative", -self.spilled)
+        about.limit("spilled_inflow_mw", "is more than the inflow", self.spilled - units.inflow_mw)
+        stored = charge * units.charge_efficiency - discharge / units.discharge_efficiency
+        drift = np.abs(opening * units.retention + (stored + units.inflow_mw - self.spilled) * self.case.step_h - level)
         about.limit("level_mwh", "does not follow from the previous level and the rates", drift, unit="MWh")
         about.limit("level_mwh", "is below the minimum level", units.min_level_mwh - level, unit="MWh")
         about.limit("level_mwh", "is above the maximum level", level - units.max_level_mwh, unit="MWh")
@@ -112,6 +115,7 @@ class Rule(Kind):
         units, price = self.units, prices.energy[self.units.bus]
         # So is whether a unit has a net discharge to spill.
         free = price > prices.tolerance - self.case.balance_penalty
+        price = price - prices.charges.get(self.table, 0)
         low, high = (
             price - prices.tolerance - up_rate[1] + down_rate[0],
             price + prices.tolerance - up_rate[0] + down_rate[1],
@@ -126,4 +130,7 @@ class Rule(Kind):
         bought = [(edge + units.charge_cost) / units.charge_efficiency for edge in (low, high)]
         sold = [(edge - units.discharge_cost) * units.discharge_efficiency for edge in (low, high)]
         least = np.maximum(np.where(less_in, bought[0], -np.inf), np.where(more_out, sold[0], -np.inf))
-        return least, np.minimum(np.where(more_in, bought[1], np.inf), np.where(less_out, sold[1], np.inf))
+        most = np.minimum(np.where(more_in, bought[1], np.inf), np.where(less_out, sold[1], np.inf))
+        # Inflow is free to keep and free to spill.
+        least = np.where(self.spilled < units.inflow_mw - TOLERANCE_MW, np.maximum(least, -prices.tolerance), least)
+        return least, np.where(self.spilled > TOLERANCE_MW, np.minimum(most, prices.tolerance), most)

@@ -29,7 +29,10 @@ class Rule(Kind):
         self.starts, self.stops = self.on & ~self.was_on, self.was_on & ~self.on
         self.stops_next = _next(self.stops)
         self.spell_h = _spells_h(case, self.on, self.was_on)
-        self.resting = ~self.on & (np.where(self.was_on, _ROUNDING_H, self.spell_h) < self.units.min_down_h[:, None])
+        self.out = getattr(self.units, "out", np.zeros(self.on.shape, bool))
+        self.excused = _after_outage(self.units, self.on, self.out)
+        early = np.where(self.was_on, _ROUNDING_H, self.spell_h) < self.units.min_down_h[:, None]
+        self.resting = ~self.on & early & ~self.excused
 
     def _held(self, *kinds: ReserveKind) -> Floats:
         return self.reserve.held(self.reserve.of(*kinds))
@@ -40,26 +43,31 @@ class Rule(Kind):
         units, on, running = self.units, self.on, self.on & self.was_on
         top, bottom = self.output + self._held(*_UP), self.output - self._held(*_DOWN)
         previous, previous_top = (np.column_stack([units.initial_output_mw, mw[:, :-1]]) for mw in (self.output, top))
-        rise, fall = (rate * self.case.step_h for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h))
+        rise, fall = (
+            (rate if rate.ndim > 1 else rate[:, None]) * self.case.step_h
+            for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h)
+        )
         limits = {
             "minimum": (units.min_mw - bottom, on),
             "maximum": (top - units.max_mw, on),
             "rise": (top - previous - rise, running),
             "fall": (previous - bottom - fall, running),
             "start": (top - units.startup_limit_mw, self.starts),
-            "stop": (previous_top - units.shutdown_limit_mw[:, None], self.stops),
+            "stop": (previous_top - units.shutdown_limit_mw[:, None], self.stops & ~self.out),
         }
         return {name: np.where(applies, excess, -np.inf) for name, (excess, applies) in limits.items()}
 
     def check(self, about: TableFindings) -> None:
         units, on = self.units, self.on
         about.forbid("on", "is off, but must run", ~on & (units.forced == 1))
-        about.forbid("on", "is on, but must be off", on & (units.forced == 0))
+        about.forbid("on", "is on, but must be off", on & (units.forced == 0) & ~self.out)
+        about.forbid("on", "is on during its outage", on & self.out)
         for cause, switches, least_h in (
-            ("stops inside its minimum up time", self.stops, units.min_up_h[:, None]),
-            ("starts inside its minimum down time", self.starts, units.min_down_h[:, None]),
+            ("stops inside its minimum up time", self.stops & ~self.out, units.min_up_h[:, None]),
+            ("starts inside its minimum down time", self.starts & ~self.excused, units.min_down_h[:, None]),
         ):
             about.forbid("on", cause, switches & (self.spell_h < least_h), least_h - self.spell_h, "h")
+        about.forbid("on", "starts more often than `max_starts` in its day", self._starts_beyond_limit())
         about.limit("output_mw", "has output while off", np.abs(self.output), ~on)
         for name, cause in {
             "minimum": "is below the minimum output, less any downward reserve",
@@ -78,6 +86,14 @@ class Rule(Kind):
         about.limit("reserve_mw", RESTING, offline, self.resting)
         about.limit("reserve_mw", "is above the offline reserve limit", offline - units.offline_reserve_mw)
         self.reserve.check(about)
+
+    def _starts_beyond_limit(self) -> Bools:
+        if not hasattr(self.units, "max_starts"):
+            return self.starts & False
+        day, made = self.case.day, np.cumsum(self.starts, axis=1)
+        on_earlier_days = (made - self.starts)[:, np.searchsorted(day, day)]
+        today = made - on_earlier_days + self.units.initial_starts[:, None] * (day == 0)
+        return self.starts & (today > self.units.max_starts[:, None])
 
     def cost(self) -> Floats:
         units, price = self.units, self.units.startup_cost[:, :1]
@@ -115,7 +131,7 @@ class Rule(Kind):
             worth, ready, self._held(ReserveKind.NON_SPINNING) >= units.offline_reserve_mw - TOLERANCE_MW
         )
         moves = (above[0] > above[1]) | (below[0] > below[1]) | (idle[0] > idle[1])
-        price, (last, following) = prices.spillable[units.bus], self._slopes
+        price, (last, following) = prices.spillable[units.bus] - prices.charges.get(self.table, 0), self._slopes
         gain = price - following - prices.tolerance, price - last + prices.tolerance
         low = high = np.zeros(len(self.ids))
         for t in reversed(range(self.case.periods)):
@@ -173,6 +189,15 @@ def _spells_h(case: Case, on: Bools, was_on: Bools) -> Floats:
         spell_h[:, period] = period * case.step_h - began_h + _ROUNDING_H
         began_h = np.where(on[:, period] == was_on[:, period], began_h, period * case.step_h)
     return spell_h
+
+
+def _after_outage(units: ThermalUnits, on: Bools, out: Bools) -> Bools:
+    """[unit, T]: whether, when each period begins, the unit has had an outage since it last ran."""
+    excused, since = np.empty(on.shape, bool), getattr(units, "after_outage", False) & (units.initial_status_h < 0)
+    for period in range(on.shape[1]):
+        excused[:, period] = since
+        since = (since | out[:, period]) & ~on[:, period]
+    return excused
 
 
 def _running_cost_per_h(units: ThermalUnits, output_mw: Floats) -> Floats:

@@ -37,7 +37,9 @@ def review(case: Case, result: Any) -> Verdict:
         penalties = balance.check_requirements(case, claims, findings)
         penalties += balance.check_shed_and_spill(case, claims, findings)
         injection = balance.net_injection(case, claims)
-        constraints = Constraints(case, claims.constraints, claims.amounts(case.constraints.term_table))
+        constraints = Constraints(
+            case, claims.constraints, claims.amounts(case.constraints.term_table), claims.seams.any()
+        )
         penalties += constraints.check(findings)
         if lossy := case.losses or claims.loss_mw.any():
             losses.check(case, claims, result["warnings"], findings)

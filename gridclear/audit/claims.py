@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.audit import constraints, kinds
+from gridclear.audit import constraints, kinds, windows
 from gridclear.audit.findings import LISTED_PER_RULE, Findings
 from gridclear.audit.kind import Kind
 from gridclear.audit.table import Table, is_number
-from gridclear.case.arrays import BlockKind, Case, Floats
+from gridclear.case.arrays import BlockKind, Bools, Case, Floats
 
 ACCOUNT_FIELDS = ("energy_revenue", "reserve_revenue", "cost", "profit", "make_whole", "lost_opportunity_cost")
 
@@ -40,6 +40,7 @@ class Claims:
     shortfall_mw: Floats
     constraints: constraints.Stated
     binding: list[dict[str, Any]]
+    seams: Bools  # [T]: the last period of each rolling window
     released: bool  # saved by release 0.1.0, which lists no link among those
     extended: bool  # the prices come from a pricing run, whose dispatch the result does not hold
     accounts: dict[str, dict[str, Floats]]  # by settlement table and field
@@ -93,6 +94,7 @@ def read_claims(case: Case, result: Any, findings: Findings) -> Claims | None:
         shortfall_mw=reserves.series("shortfall_mw", optional=True),
         constraints=constraints.read(case, result.get("constraints", {}), findings),
         binding=result.get("binding_constraints", []),
+        seams=windows.read_seams(case, result, findings),
         released="price_rules" not in result,
         extended=isinstance(options, dict) and options.get("pricing") == "elmp",
         accounts=accounts,

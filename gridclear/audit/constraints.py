@@ -23,6 +23,8 @@ class Stated:
     shadow_price: Floats
     direction: Floats
     violation: Floats
+    price_by_period: Floats  # [constraint, T], signed, from rolling windows
+    by_period: Bools  # [constraint]: whether it states those
 
 
 def read(case: Case, content: Any, findings: Findings) -> Stated:
@@ -31,18 +33,27 @@ def read(case: Case, content: Any, findings: Findings) -> Stated:
     for name, entry, over in zip(limits.ids, table.entries, limits.over, strict=True):
         if entry is not None and entry.get("over") != over:
             table.fault(name, "over", "is not the case's")
-    fields = "value", "shadow_price", "direction"
-    return Stated(*(table.lists(field, sizes) for field in fields), table.lists("violation", sizes, optional=True))
+    return Stated(
+        value=table.lists("value", sizes),
+        shadow_price=table.lists("shadow_price", sizes),
+        direction=table.lists("direction", sizes),
+        violation=table.lists("violation", sizes, optional=True),
+        price_by_period=table.series("price_by_period", optional=True),
+        by_period=table.having("price_by_period"),
+    )
 
 
 class Constraints:
     """Arrays have an entry for each row. Amounts are in weighted MW for a row of one period, and else in MWh."""
 
-    def __init__(self, case: Case, stated: Stated, amounts: dict[str, Floats]) -> None:
+    def __init__(self, case: Case, stated: Stated, amounts: dict[str, Floats], rolling: bool) -> None:
         """`amounts` are [element, T] by table."""
         self.case, self.stated, limits = case, stated, case.constraints
         self.owner = np.repeat(np.arange(len(limits.ids)), np.ptp(limits.row, axis=1) + 1)
         self.hours = np.where(np.array(limits.over, str) == "period", case.step_h, 1.0)[self.owner]
+        self.shared_out = (rolling & (np.array(limits.over, str) != "period"))[self.owner]  # among windows
+        signed = (stated.direction * stated.shadow_price)[limits.row]
+        self.price = np.where(rolling & stated.by_period[:, None], stated.price_by_period, signed)  # [constraint, T]
         self.weights: dict[str, sparse.csr_array] = {}  # [constraint, element]
         tables, sums, sizes = np.array(limits.term_table, str), *np.zeros((2, *limits.row.shape))
         for table in dict.fromkeys(limits.term_table):
@@ -83,23 +94,33 @@ class Constraints:
         return float(stated.violation * self.hours @ np.where(hard, 0, penalty))
 
     def check_prices(self, findings: Findings, tolerance: float, extended: bool) -> None:
-        """Extended prices answer to sums that the result does not hold."""
-        price, direction, penalty = self.stated.shadow_price, self.stated.direction, self.case.constraints.penalty
-        same = tolerance / self.heaviest
-        excess = np.where(direction > 0, self.above, np.where(direction < 0, self.below, -np.inf))
-        self._forbid(findings, "direction", "names no bound for the shadow price", (price > same) & np.isinf(excess))
-        self._forbid(findings, "shadow_price", "is above the penalty", price > penalty + same, price - penalty)
+        """Extended prices answer to sums that the result does not hold, and so do those of a window's share."""
+        limits, price, direction = self.case.constraints, self.stated.shadow_price, self.stated.direction
+        same, row = tolerance / self.heaviest, limits.row
+
+        def in_any_period(broken: Bools) -> Bools:
+            return np.bincount(row.ravel(), broken.ravel()) > 0
+
+        mean = np.bincount(row.ravel(), self.price.ravel()) / np.bincount(row.ravel())
+        unbounded = np.isinf(np.where(self.price > 0, limits.max_mwh[row], limits.min_mwh[row]))
+        for cause, broken in {
+            "is not the mean of price_by_period": np.abs(direction * price - mean) > same,
+            "has no direction": (price > same) & (direction == 0),
+            "is for a bound that there is not": in_any_period((np.abs(self.price) > same[row]) & unbounded),
+            "is above the penalty": in_any_period(np.abs(self.price) > (limits.penalty + same)[row]),
+        }.items():
+            self._forbid(findings, "shadow_price", cause, broken)
         if not extended:
-            slack = (price > same) & np.isfinite(excess) & (excess < -self.tolerance)
+            excess, own = np.where(direction > 0, self.above, self.below), ~self.shared_out
+            slack = own & (price > same) & (excess < -self.tolerance)
             self._forbid(findings, "shadow_price", "is for a bound that is not full", slack, -excess)
-            paid = (self.stated.violation > self.tolerance) & (np.where(excess > 0, price, 0) < penalty - same)
+            paid = own & (self.stated.violation > self.tolerance) & (price * (excess > 0) < limits.penalty - same)
             self._forbid(findings, "shadow_price", "is below the penalty that its violation pays", paid)
 
     def charges(self) -> dict[str, Floats]:
         """By table, [element, T], in $/MWh. An interface's are passed on to its lines."""
         case, faces = self.case, self.case.interfaces
-        price = (self.stated.direction * self.stated.shadow_price)[case.constraints.row]
-        charges = {table: weights.T @ price for table, weights in self.weights.items()}
+        charges = {table: weights.T @ self.price for table, weights in self.weights.items()}
         if "interfaces" in charges:
             by_term = charges.pop("interfaces")[faces.term_interface] * faces.term_weight[:, None]
             charges["lines"] = charges.get("lines", 0) + sum_rows(faces.term_line, by_term, len(case.lines.ids))

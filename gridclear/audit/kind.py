@@ -37,6 +37,7 @@ class Prices:
     reserve: Floats  # [product, T]
     tolerance: float  # two prices this close are the same
     charges: Mapping[str, Floats]  # by table, [element, T]: what general constraints take of each MWh of `amounts`
+    seams: Bools  # [T]: the last period of a window, whose prices looked ahead to a dispatch that is not kept
 
 
 class Kind(ABC):

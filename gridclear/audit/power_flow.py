@@ -69,13 +69,14 @@ class PowerFlow:
             across = base.across(sent, seen)
             for own, line, outage in pairs:
                 lost = [k for k in outage if own.live[k]]
-                if own.live[line] and line not in lost and own.studied(lost):
-                    both = [line, *lost]
-                    cut = base.across_varied[np.ix_(own.rows, both)]
-                    angles = across[np.ix_(np.searchsorted(sent, lost), np.searchsorted(seen, both))]
-                    flows = (angles + cut[:, 1:].T @ own.gain @ cut) * base.susceptance[both]
-                    shares = np.linalg.solve(np.identity(len(lost)) - flows[:, 1:], flows[:, 0])
-                    found[own, line, outage] = dict(zip(lost, shares.tolist(), strict=True))
+                if not own.live[line] or line in lost:
+                    continue
+                both = [line, *lost]
+                cut = base.across_varied[np.ix_(own.rows, both)]
+                angles = across[np.ix_(np.searchsorted(sent, lost), np.searchsorted(seen, both))]
+                flows = (angles + cut[:, 1:].T @ own.gain @ cut) * base.susceptance[both]
+                if own.studied(lost, kept := np.identity(len(lost)) - flows[:, 1:]):
+                    found[own, line, outage] = dict(zip(lost, np.linalg.solve(kept, flows[:, 0]).tolist(), strict=True))
         return [found.get(key) for key in keys]
 
 

@@ -44,7 +44,9 @@ def check_rules(case: Case, claims: Claims, grid: Grid, constraints: Constraints
     """For a valid schedule. Of extended prices, what needs the pricing run's dispatch is left out."""
     price, parent = claims.uncapped_lmp, case.reserves.parent
     tolerance, charges = _tolerance(claims), constraints.charges()
-    prices = Prices(price, np.maximum(price, -case.balance_penalty), claims.reserve_price, tolerance, charges)
+    prices = Prices(
+        price, np.maximum(price, -case.balance_penalty), claims.reserve_price, tolerance, charges, claims.seams
+    )
     held = np.clip(price, np.where(case.buses.load_mw < 0, -case.balance_penalty, -np.inf), case.balance_penalty)
     wrong = np.minimum(np.abs(claims.lmp - price), np.abs(claims.lmp - held)) > PRICE_TOLERANCE
     findings.about("buses", case.buses.ids).forbid("lmp", "is not uncapped_lmp held to the balance penalty", wrong)
@@ -58,7 +60,7 @@ def check_rules(case: Case, claims: Claims, grid: Grid, constraints: Constraints
     own = claims.reserve_price - claims.reserve_price[parent] * (parent >= 0)[:, None]
     _check_balance(case, claims, prices, findings)
     _check_requirements(case, claims, own, tolerance, findings)
-    if not findings.problems:
+    if not findings.problems and not claims.seams.any():
         unpaid.check(case, claims, prices, own, limits, findings)
 
 

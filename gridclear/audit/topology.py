@@ -97,14 +97,14 @@ class Topology:
         meshed[self.live] = ~bridges(len(self.slack), self.lines.source[self.live], self.lines.target[self.live])
         return meshed
 
-    def studied(self, lost: Sequence[int], kept: Floats | None = None) -> bool:
+    def studied(self, lost: Sequence[int], kept: Floats) -> bool:
         """Whether losing these lines, all in service, is a contingency: there are some, and they split no island.
 
         `kept` is the identity less the flows on them of transfers across them. A split makes it singular.
         """
         if not len(lost) or not self.may_be_lost[list(lost)].all():
             return False
-        if len(lost) == 1 or (kept is not None and abs(np.linalg.det(kept)) > _SURELY_WHOLE):
+        if len(lost) == 1 or abs(np.linalg.det(kept)) > _SURELY_WHOLE:
             return True
         left = self.live.copy()
         left[list(lost)] = False

@@ -83,7 +83,7 @@ class Rule(Kind):
         The range of that worth is carried back from the end of the horizon, where it is 0.
         """
         (up_rate, floor), (down_rate, ceiling) = ranges = self._room_worth(prices)
-        moves = np.any([least > most for side in ranges for least, most in side], axis=0)
+        moves = np.any([least > most for side in ranges for least, most in side], axis=0) | prices.seams
         least, most = self._stored_worth(prices, up_rate, down_rate)
         low = high = np.zeros(len(self.ids))
         for t in reversed(range(self.case.periods)):
@@ -95,7 +95,7 @@ class Rule(Kind):
                 np.where(kept > 0, kept * np.where(moves[:, t], unknown, edge), 0)
                 for edge, unknown in ((low, -np.inf), (high, np.inf))
             )
-        return moves
+        return moves & ~prices.seams
 
     def _room_worth(self, prices: Prices) -> list[tuple[Range, Range]]:
         """For each direction: what a MW of rate is worth, and a MWh of level. An award pays for its share of both."""

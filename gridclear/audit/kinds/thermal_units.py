@@ -29,8 +29,8 @@ class Rule(Kind):
         self.starts, self.stops = self.on & ~self.was_on, self.was_on & ~self.on
         self.stops_next = _next(self.stops)
         self.spell_h = _spells_h(case, self.on, self.was_on)
-        self.out = getattr(self.units, "out", np.zeros(self.on.shape, bool))
-        self.excused = _after_outage(self.units, self.on, self.out)
+        self.out, self.excused = self.units.out, _after_outage(self.units, self.on)
+        self.unavailable = (self.units.forced == 0) & ~getattr(self.units, "standby", np.False_) | self.out
         early = np.where(self.was_on, _ROUNDING_H, self.spell_h) < self.units.min_down_h[:, None]
         self.resting = ~self.on & early & ~self.excused
 
@@ -43,10 +43,7 @@ class Rule(Kind):
         units, on, running = self.units, self.on, self.on & self.was_on
         top, bottom = self.output + self._held(*_UP), self.output - self._held(*_DOWN)
         previous, previous_top = (np.column_stack([units.initial_output_mw, mw[:, :-1]]) for mw in (self.output, top))
-        rise, fall = (
-            (rate if rate.ndim > 1 else rate[:, None]) * self.case.step_h
-            for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h)
-        )
+        rise, fall = (rate * self.case.step_h for rate in (units.ramp_up_mw_per_h, units.ramp_down_mw_per_h))
         limits = {
             "minimum": (units.min_mw - bottom, on),
             "maximum": (top - units.max_mw, on),
@@ -82,14 +79,12 @@ class Rule(Kind):
         about.limit("reserve_mw", "holds online reserve while off", self._held(*_UP, *_DOWN), ~on)
         about.limit("reserve_mw", "holds flexible ramping just before a stop", self._held(*_RAMPING), self.stops_next)
         about.limit("reserve_mw", "holds non-spinning reserve while on", offline, on)
-        about.limit("reserve_mw", "holds non-spinning reserve while it must be off", offline, units.forced == 0)
+        about.limit("reserve_mw", "holds non-spinning reserve while it must be off", offline, self.unavailable)
         about.limit("reserve_mw", RESTING, offline, self.resting)
         about.limit("reserve_mw", "is above the offline reserve limit", offline - units.offline_reserve_mw)
         self.reserve.check(about)
 
     def _starts_beyond_limit(self) -> Bools:
-        if not hasattr(self.units, "max_starts"):
-            return self.starts & False
         day, made = self.case.day, np.cumsum(self.starts, axis=1)
         on_earlier_days = (made - self.starts)[:, np.searchsorted(day, day)]
         today = made - on_earlier_days + self.units.initial_starts[:, None] * (day == 0)
@@ -126,11 +121,11 @@ class Rule(Kind):
         worth, online = reserve.worth(prices), self.on[unit] & ~(reserve.of(*_RAMPING) & self.stops_next[unit])
         above = reserve.shared(worth, online & reserve.of(*_UP), capped | full["rise"])
         below = reserve.shared(worth, online & reserve.of(*_DOWN), floored | full["fall"])
-        ready = reserve.of(ReserveKind.NON_SPINNING) & (~self.on & ~self.resting & (units.forced != 0))[unit]
+        ready = reserve.of(ReserveKind.NON_SPINNING) & (~self.on & ~self.resting & ~self.unavailable)[unit]
         idle = reserve.shared(
             worth, ready, self._held(ReserveKind.NON_SPINNING) >= units.offline_reserve_mw - TOLERANCE_MW
         )
-        moves = (above[0] > above[1]) | (below[0] > below[1]) | (idle[0] > idle[1])
+        moves = (above[0] > above[1]) | (below[0] > below[1]) | (idle[0] > idle[1]) | prices.seams
         price, (last, following) = prices.spillable[units.bus] - prices.charges.get(self.table, 0), self._slopes
         gain = price - following - prices.tolerance, price - last + prices.tolerance
         low = high = np.zeros(len(self.ids))
@@ -146,7 +141,7 @@ class Rule(Kind):
             low = _share(rises & ~capped[:, t], falls, up[0], down[1], low)
             high = _share(rises, falls & ~floored[:, t], up[1], down[0], high)
             low, high = np.where(moves[:, t], -np.inf, low), np.where(moves[:, t], np.inf, high)
-        return moves
+        return moves & ~prices.seams
 
     @cached_property
     def _slopes(self) -> Range:
@@ -178,7 +173,17 @@ def _read_status(case: Case, units: Table) -> Bools:
     for row in np.flatnonzero(wrong & (units.faults == faults)).tolist():
         if units.entries[row] is not None:
             units.fault(units.ids[row], "initial_status_h", "is not the case's")
+    _check_history(case.thermal, units)
     return on == 1
+
+
+def _check_history(units: ThermalUnits, table: Table) -> None:
+    """The next day's state is read from these."""
+    table.about.forbid("out", "is not the case's", table.series("out", optional=True) != units.out)
+    for field, values in (("after_outage", units.after_outage), ("initial_starts", units.initial_starts)):
+        for name, entry, value in zip(table.ids, table.entries, values.tolist(), strict=True):
+            if entry is not None and entry.get(field, 0) != value:
+                table.fault(name, field, "is not the case's")
 
 
 def _spells_h(case: Case, on: Bools, was_on: Bools) -> Floats:
@@ -191,12 +196,12 @@ def _spells_h(case: Case, on: Bools, was_on: Bools) -> Floats:
     return spell_h
 
 
-def _after_outage(units: ThermalUnits, on: Bools, out: Bools) -> Bools:
+def _after_outage(units: ThermalUnits, on: Bools) -> Bools:
     """[unit, T]: whether, when each period begins, the unit has had an outage since it last ran."""
-    excused, since = np.empty(on.shape, bool), getattr(units, "after_outage", False) & (units.initial_status_h < 0)
+    excused, since = np.empty(on.shape, bool), units.after_outage
     for period in range(on.shape[1]):
         excused[:, period] = since
-        since = (since | out[:, period]) & ~on[:, period]
+        since = (since | units.out[:, period]) & ~on[:, period]
     return excused
 
 

@@ -115,6 +115,7 @@ class ThermalUnits:
     forced: Status  # [unit, T]: must-off, must-run or FREE
     offline_reserve_mw: Floats  # [unit, T]: the most non-spinning reserve, over all products
     out: Bools  # [unit, T]: an outage, in which `forced` is 0
+    standby: Bools  # [unit, T]: `forced` is 0, but it may hold non-spinning reserve
     after_outage: Bools  # it is off, and has had an outage since it stopped
     max_starts: Floats  # in each day
     initial_starts: Floats  # these count toward day 0

@@ -18,7 +18,7 @@ _TOLERANCE_H = 1e-9
 _FIELDS = (
     *("cost_curve", "offer_blocks", "min_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "startup_limit_mw"),
     *("shutdown_limit_mw", "min_up_h", "min_down_h", "initial_status_h", "initial_output_mw", "must_run", "must_off"),
-    *("after_outage", "max_starts", "initial_starts"),
+    *("standby", "after_outage", "max_starts", "initial_starts"),
 )
 _AS_OUTAGE = "; if the unit is out of service, state that in `outages`, which override this rule"
 
@@ -51,7 +51,10 @@ def check_conflicts(table: Table, units: ThermalUnits, day: Ints) -> None:
     for row in np.flatnonzero(~_plainly_feasible(units, step_h, starts) & ~table.faulty(*_FIELDS)).tolist():
         unit = _unit(units, row, step_h, day, starts)
         if (period := _dead_end(unit)) is not None:
-            table.add(row, *_explain(unit, period))
+            field, cause = _explain(unit, period)
+            if field == "must_off":
+                field, cause = ("standby", cause) if units.standby[row, period] else (field, cause + _AS_OUTAGE)
+            table.add(row, field, cause)
 
 
 def _plainly_feasible(units: ThermalUnits, step_h: float, starts: Floats) -> Bools:
@@ -145,8 +148,7 @@ def _explain(unit: _Unit, period: int) -> tuple[str, str]:
         return "initial_output_mw", f"from {unit.output:g} MW, {ramp} keeps it out of {reach}, and {stay} keeps it on"
     if forced == 0:
         limit = f"`shutdown_limit_mw`, {unit.shutdown_limit:g} MW"
-        cause = f"it must be off in period {period}, but cannot bring its output down to {limit}, by then"
-        return "must_off", cause + _AS_OUTAGE
+        return "must_off", f"it must be off in period {period}, but cannot bring its output down to {limit}, by then"
     reach = f"its range in period {period}, {unit.low[period]:g} to {unit.high[period]:g} MW"
     ramp = "ramp_down_mw_per_h" if unit.high[period] < unit.high[period - 1] else "ramp_up_mw_per_h"
     return ramp, f"it cannot be off in period {period}, and cannot ramp into {reach}"
@@ -165,5 +167,4 @@ def _explain_times(unit: _Unit, period: int) -> tuple[str, str]:
         since = f"it has been {other} for only {abs(unit.status_h):g} h before period 0"
     else:
         since = f"it is forced {other} in period {earlier[-1]}" if earlier else "of the periods before"
-    cause = f"it must be {state} in period {period}, which is inside {rule} because {since}"
-    return field, cause if must_run else cause + _AS_OUTAGE
+    return field, f"it must be {state} in period {period}, which is inside {rule} because {since}"

@@ -201,6 +201,7 @@ class ThermalUnit(Element):
     fast_start: bool = Field(default=False, description="Whether a real-time clearing may start or stop it.")
     must_run: FlagSeries = Field(default=False, description="Periods in which it has to be on.")
     must_off: FlagSeries = Field(default=False, description="Periods in which it has to be off.")
+    standby: FlagSeries = Field(default=False, description="Periods in which it has to be off, but may hold reserve.")
     reserve_offers: dict[str, ReserveOffer] = Field(
         default_factory=dict, description="The reserve products that it is eligible for, by id."
     )

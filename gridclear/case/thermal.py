@@ -32,6 +32,7 @@ def build_thermal(units: Table, buses: Table, available: Availability, day: Ints
     offline = np.minimum(np.where(np.isnan(offline), startup_limit, offline), curve_mw[:, :, -1])
     after_outage = units.numbers("after_outage") == 1
     units.reject(after_outage & (status > 0), "after_outage", "is true, but by `initial_status_h` the unit is on")
+    forced, standby = _forced(units, out)
     built = ThermalUnits(
         ids=units.ids,
         bus=units.references("bus", buses),
@@ -48,9 +49,10 @@ def build_thermal(units: Table, buses: Table, available: Availability, day: Ints
         min_down_h=units.numbers("min_down_h"),
         initial_status_h=status,
         initial_output_mw=output,
-        forced=_forced(units, out),
+        forced=forced,
         offline_reserve_mw=units.spread(offline),
         out=units.spread(out),
+        standby=standby,
         after_outage=after_outage,
         max_starts=units.numbers("max_starts", np.inf),
         initial_starts=units.numbers("initial_starts"),
@@ -90,7 +92,10 @@ def _initial_state(units: Table) -> tuple[Floats, Floats]:
     return status, np.where(status < 0, 0, output)
 
 
-def _forced(units: Table, out: Bools) -> Status:
-    on, off = units.series("must_run") == 1, units.series("must_off") == 1
-    units.reject(on & off, "must_off", "forces off a unit that `must_run` forces on")
-    return units.spread(np.where(off | out, 0, np.where(on, 1, FREE)).astype(np.int8))
+def _forced(units: Table, out: Bools) -> tuple[Status, Bools]:
+    """And where it is off only on standby."""
+    on, off, standby = (units.series(field) == 1 for field in ("must_run", "must_off", "standby"))
+    for field, stopped in (("must_off", off), ("standby", standby)):
+        units.reject(on & stopped, field, "forces off a unit that `must_run` forces on")
+    forced = np.where(off | out | standby, 0, np.where(on, 1, FREE)).astype(np.int8)
+    return units.spread(forced), units.spread(standby & ~off & ~out)

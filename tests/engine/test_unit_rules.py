@@ -61,6 +61,13 @@ def test_on_paper(name, method):
     assert result["total_cost"] == same_cost(cost)
 
 
+@pytest.mark.parametrize(("field", "cost"), [("standby", 2500), ("must_off", 2500 + 30 * 100)])
+def test_a_unit_on_standby_is_off_but_holds_reserve(field, cost):
+    units = {"g": unit(20, 100, 10, reserve_offers={"idle": {}}, **{field: True}), "spare": unit(0, 100, 50)}
+    reserves = {"idle": {"kind": "non_spinning", "requirement_mw": 30, "shortfall_penalty": 100}}
+    assert exactly(market([50], units, reserves=reserves))["total_cost"] == same_cost(cost)
+
+
 def test_a_derate_cuts_the_curve():
     g = {"bus": "a", "offer_blocks": [{"mw": 40, "price": 10}, {"mw": 40, "price": 20}, {"mw": 9, "price": 30}]}
     units = market([0, 0], {"g": g}, **out(1, 1, max_mw=50)).thermal

@@ -96,7 +96,7 @@ def fleet_of(case: Case) -> Fleet:
     needs_next = np.isin(kind, (ReserveKind.RAMP_UP, ReserveKind.RAMP_DOWN))
     still_resting = steps[:, :-1] < _steps(units.min_down_h + units.initial_status_h, case)[:, None]
     still_resting &= (units.initial_status_h[:, None] < 0) & ~_released(case)
-    offline_mw = np.where((units.forced == 0) | still_resting, 0.0, units.offline_reserve_mw)
+    offline_mw = np.where(((units.forced == 0) & ~units.standby) | still_resting, 0.0, units.offline_reserve_mw)
     room = np.where(side[:, None] == OFFLINE, offline_mw[offers.unit], (units.max_mw - units.min_mw)[offers.unit])
     offer_mw = np.minimum(offers.max_mw, room)
     capped = ((offer_mw > 0) & (offer_mw < room)).any(1)

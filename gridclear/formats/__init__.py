@@ -3,7 +3,7 @@
 import gc
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -18,8 +18,11 @@ from gridclear.conversion import parse_conversion
 from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats import pglib, ucjl
 from gridclear.formats.decoding import ReadLimits, gunzip, scan_json
+from gridclear.formats.merging import merge_ties
 from gridclear.formats.reading import Reading
 from gridclear.formats.request import Request
+from gridclear.formats.series import expanded
+from gridclear.formats.values import plain
 from gridclear.result import FORMAT as RESULT_FORMAT
 
 __all__ = ["ReadLimits", "convert", "parse_case", "read_both", "read_case", "read_document"]
@@ -31,9 +34,11 @@ _GRID_OPTIONS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_z
 _SUFFIX = re.compile(r"(\.(json|m|mat|xlsx|zip|nc|raw))?(\.gz)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xff\xfe]*[{\[]")
 _WRAPPED_JSON = re.compile(rb"(\xef\xbb\xbf)?(```|//|/\*|#)[^{]{0,2000}\{\s*\"")
+_HDF5, _OLD_NETCDF = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _UNKNOWN = (
-    "the format is not recognised. A case is gridclear/1, UnitCommitment.jl, PGLib-UC or Egret JSON,"
-    " a MATPOWER file, or tables in an .xlsx workbook, a zip or a folder"
+    "the format is not recognised. A case is gridclear/1, UnitCommitment.jl, PGLib-UC, Egret or pandapower JSON,"
+    " a MATPOWER or PSS/E RAW file, a PyPSA network, or tables in an .xlsx workbook, a zip or a folder;"
+    " `gridclear example --template zonal -o zonal.xlsx` writes one to start from"
 )
 
 
@@ -85,6 +90,7 @@ def read_both(
         reading = _read(source, request)
         if request.options.losses:
             reading.document["losses"] = True
+        merge_ties(reading)
         try:
             case = build_case(reading.document, reading.warnings, limits.max_element_periods)
         except TooLargeError:
@@ -130,7 +136,7 @@ def _read(source: CaseSource, request: Request) -> Reading:
         return _read_bytes(bytes(source), request)
     if isinstance(source, str | os.PathLike):
         return _read_path(Path(source), request)
-    return _read_json(source, request)
+    return _read_json(plain(source, request.limits) if isinstance(source, Mapping) else source, request)
 
 
 def _read_path(path: Path, request: Request) -> Reading:
@@ -152,6 +158,10 @@ def _read_bytes(data: bytes, request: Request) -> Reading:
         return reading
     if not data.strip():
         raise refusal([Problem("", "", "the file is empty")])
+    if data.startswith(_HDF5):
+        return _reader("pypsa").read_netcdf(data, request)
+    if data.startswith(_OLD_NETCDF):
+        raise refusal([Problem("", "", "this is netCDF 3; PyPSA writes netCDF 4, which is read")])
     if _reader("tables").detect(data):
         return _read_tables(data, request)
     if _reader("matpower").detect(data):
@@ -163,6 +173,9 @@ def _read_bytes(data: bytes, request: Request) -> Reading:
 
 
 def _read_tables(source: bytes | Path, request: Request) -> Reading:
+    bundle = _reader("bundle").Bundle(source, request.limits)
+    if _reader("pypsa").holds_network(bundle):
+        return _reader("pypsa").read_csv(bundle, request)
     request.take("a case in tables")
     return Reading(*_reader("tables").read(source, request.limits))
 
@@ -175,14 +188,14 @@ def _read_json(value: Any, request: Request) -> Reading:
         raise refusal([Problem("", "", "this is the result of a clearing, where a case is expected")])
     request.take("this case")
     if "format" in value:
-        return Reading(dict(value))
+        return Reading(expanded(dict(value), request.limits))
     for module in (ucjl, pglib):
         if module.detect(value):
             return module.read(value)
     if _reader("egret").detect(value):
         return Reading(*_reader("egret").read(value, request.limits))
     if value.keys() & {"periods", *schema.TABLES}:
-        return Reading(dict(value))
+        return Reading(expanded(dict(value), request.limits))
     raise refusal([Problem("", "", _UNKNOWN)])
 
 

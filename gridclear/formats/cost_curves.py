@@ -127,7 +127,7 @@ def from_points(points: Sequence[Point], low: float, high: float) -> Curve:
     if high > points[-1][0]:
         points[-1] = _along(points[-2], points[-1], high)
     points = Curve(points).between(low, high)
-    hull = _lower_hull(points)
+    hull = lower_hull(points)
     mw, cost = np.array(points).T
     excess = cost - np.interp(mw, *np.array(hull).T)
     if excess.max() > ROUNDING * np.abs(cost).max():
@@ -179,7 +179,7 @@ def _along(left: Point, right: Point, mw: float) -> Point:
     return mw, left[1] + (right[1] - left[1]) / (right[0] - left[0]) * (mw - left[0])
 
 
-def _lower_hull(points: list[Point]) -> list[Point]:
+def lower_hull(points: list[Point]) -> list[Point]:
     hull: list[Point] = []
     for point in points:
         while len(hull) > 1 and hull[-1][1] > _along(hull[-2], point, hull[-1][0])[1]:

@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.case.findings import quote, some
 from gridclear.formats import ucjl_sections as keys
 from gridclear.formats.reading import Entry, Reading, convert, holders, is_number
+from gridclear.formats.repairs import MAX_RESISTANCE_PU, resistance_note
 from gridclear.formats.ucjl_sections import translate
 
 
@@ -35,12 +36,22 @@ def read_grid(reading: Reading, source: Entry, step_h: float) -> None:
 
 def _complete_branches(reading: Reading, entries: dict[str, Entry], lines: dict[str, Entry]) -> None:
     """The format's DC susceptance is x / (r² + x²), whatever the tap ratio."""
+    odd = []
     for name in holders(entries, keys.RESISTANCE, 0):
         resistance, reactance = entries[name][keys.RESISTANCE], lines[name].get("reactance_pu")
         if not is_number(resistance):
             reading.refuse("Branches", name, keys.RESISTANCE, f"must be a finite number, not {quote(resistance)}")
-        elif reactance and is_number(reactance):
+        elif reactance == 0:
+            cause = "with no reactance, it makes the format's susceptance 0; set it to 0 to join the buses"
+            reading.refuse("Branches", name, keys.RESISTANCE, cause)
+        elif is_number(reactance):
             lines[name]["reactance_pu"] = reactance + resistance / reactance * resistance
+            if 0 < resistance <= MAX_RESISTANCE_PU:
+                lines[name]["resistance_pu"] = resistance
+            else:
+                odd.append(name)
+    if odd:
+        reading.warnings.append(resistance_note(odd))
     convert(lines, "phase_shift_deg", math.degrees)
     if shifters := holders(lines, "phase_shift_deg", 0):
         reading.warnings.append(

@@ -27,8 +27,7 @@ def translate(reading: Reading, name: str, entries: dict[str, Entry], section: S
     known = (*section.keys, *section.other, *section.ac_only, *section.refused)
     used = reading.check_keys(name, entries, known, section.required)
     for key in sorted(used & section.refused.keys()):
-        idle: tuple[Any, ...] = ([], 0) if key not in _DAILY else ()
-        for element in holders(entries, key, *idle):
+        for element in holders(entries, key, [], 0):
             reading.refuse(name, element, key, f"{section.refused[key]} is not modelled")
     if passed := [key for key, idle in section.ac_only.items() if key in used and holders(entries, key, idle)]:
         reading.warnings.append(f"{name}: passed over, as only an AC model uses them: {some(passed, 10)}.")
@@ -46,7 +45,6 @@ def translate(reading: Reading, name: str, entries: dict[str, Entry], section: S
 
 _INVESTMENT = {"Investment cost ($)": "investment"}
 _REACTIVE = {"Minimum reactive power (MVAr)": 0, "Maximum reactive power (MVAr)": 0}
-_DAILY = {"Maximum daily energy (MWh)": "a daily energy limit", "Maximum daily starts": "a limit on daily starts"}
 
 HORIZONS = {"Time horizon (h)": 60, "Time (h)": 60, "Time horizon (min)": 1}
 STEP = "Time step (min)"
@@ -69,6 +67,7 @@ BUSES = Section(
 CURVE = ("Production cost curve (MW)", "Production cost curve ($)")
 STARTUP = ("Startup delays (h)", "Startup costs ($)")
 STATUS, ELIGIBILITY, LEGACY_ELIGIBILITY = "Commitment status", "Reserve eligibility", "Provides spinning reserves?"
+DAILY_ENERGY, DAILY_STARTS = "Maximum daily energy (MWh)", "Maximum daily starts"
 THERMAL = Section(
     "thermal_units",
     {
@@ -84,13 +83,23 @@ THERMAL = Section(
         "Initial power (MW)": "initial_output_mw",
         "Must run?": "must_run",
         "Non-spinning reserve capacity (MW)": "offline_reserve_mw",
+        DAILY_STARTS: "max_starts",
     },
     required=(*CURVE, "Initial status (h)"),
-    other=(*CURVE, *STARTUP, STATUS, ELIGIBILITY, LEGACY_ELIGIBILITY, "Type", "Provides non-spinning reserves?"),
+    other=(
+        *CURVE,
+        *STARTUP,
+        STATUS,
+        ELIGIBILITY,
+        LEGACY_ELIGIBILITY,
+        DAILY_ENERGY,
+        "Type",
+        "Provides non-spinning reserves?",
+    ),
     per_step=("ramp_up_mw_per_h", "ramp_down_mw_per_h"),
     defaults={"min_up_h": 1, "min_down_h": 1, "initial_status_h": None},
     ac_only=_REACTIVE,
-    refused=_INVESTMENT | _DAILY,
+    refused=_INVESTMENT,
 )
 
 PROFILED = Section(

@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.case.arrays import Case, Floats, ReserveKind
 from gridclear.case.findings import quote, some
 from gridclear.formats import ucjl_sections as keys
-from gridclear.formats.reading import Entry, Reading, each_number, holders
+from gridclear.formats.reading import Entry, Reading, each_number, holders, is_number
 from gridclear.formats.repairs import repair_units
 from gridclear.formats.ucjl_sections import translate
 
@@ -91,11 +91,27 @@ def read_generators(reading: Reading, source: Entry, products: Products, step_h:
         _read_costs(reading, name, stated[name], unit, step_h)
         _read_status(reading, name, stated[name].get(keys.STATUS), unit)
         _read_eligibility(reading, name, stated[name], unit, products)
+    _read_daily_limits(reading, stated)
     unused = keys.ELIGIBILITY if products.legacy else keys.LEGACY_ELIGIBILITY
     if reading.document["reserves"] and (names := holders(stated, unused, [])):
         reading.warnings.append(f"{unused} is passed over, as it is not for this form of Reserves: {some(names)}.")
     reading.warnings += repair_units(units, step_h)
     reading.document["profiled_units"] = translate(reading, _GENERATORS, groups["profiled"], keys.PROFILED, step_h)
+
+
+def _read_daily_limits(reading: Reading, stated: dict[str, Entry]) -> None:
+    constraints = reading.document["constraints"] = {}
+    for name in holders(stated, keys.DAILY_ENERGY):
+        key, most = f"{name}_daily_energy", stated[name][keys.DAILY_ENERGY]
+        constraints[key] = {"terms": {f"thermal_units.{name}": 1}, "max": most, "over": "day"}
+        reading.words |= {f"constraints.{key}": f"{_GENERATORS}.{name}", "constraints.max": keys.DAILY_ENERGY}
+        if any(is_number(mwh) and mwh < 0 for mwh in (most if isinstance(most, list) else [most])):
+            reading.refuse(_GENERATORS, name, keys.DAILY_ENERGY, "must be at least 0")
+    if names := list(dict.fromkeys(holders(stated, keys.DAILY_ENERGY) + holders(stated, keys.DAILY_STARTS))):
+        reading.warnings.append(
+            "Daily limits on energy and starts hold for each 24 hours from period 0, and in full for a shorter rest. "
+            f"UnitCommitment.jl itself does not enforce them: {some(names)}."
+        )
 
 
 def formulation_notes(case: Case) -> list[str]:
@@ -106,7 +122,7 @@ def formulation_notes(case: Case) -> list[str]:
     may_start = may_stop | (units.initial_status_h < 0)
 
     def ramp_binds(ramp: Floats, limit: Floats) -> Any:
-        return (low + ramp[:, None] * case.step_h < np.minimum(limit, high) - 1e-6).any(axis=1)
+        return (low + ramp * case.step_h < np.minimum(limit, high) - 1e-6).any(axis=1)
 
     needed = (case.reserves.kind == ReserveKind.SPINNING) & (case.reserves.requirement_mw > 0).any(axis=1)
     holds_reserve = np.isin(np.arange(len(units.ids)), offers.unit[needed[offers.product]])

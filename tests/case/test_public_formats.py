@@ -97,6 +97,19 @@ def test_units_that_the_package_limits_otherwise_are_named(changes, said):
     assert all(words in note and note.endswith("g1.") for words, note in zip(said, notes, strict=True))
 
 
+def test_daily_limits_are_read_though_the_package_passes_over_them():
+    case = parse_case(changed(UCJL, (*G1, "Maximum daily energy (MWh)", 45), (*G1, "Maximum daily starts", 2)))
+    assert (case.constraints.ids, case.constraints.over) == (("g1_daily_energy",), ("day",))
+    assert (case.constraints.max_mwh.tolist(), case.thermal.max_starts[0]) == ([45], 2)
+    assert "does not enforce them: g1." in " ".join(case.warnings)
+
+
+def test_resistance_is_kept_and_loses_nothing_unless_asked():
+    document, _ = read_document(UCJL_05)
+    assert document["lines"]["l1"]["resistance_pu"] == 0.03
+    assert parse_case(document).lines.loss_per_mw2.tolist() == [0]
+
+
 def test_flexiramp_is_an_upward_and_a_downward_product():
     case = parse_case(changed(UCJL, ("Reserves", "r1", "Type", "flexiramp")))
     assert case.reserves.ids == ("r1", "r1_down")
@@ -159,8 +172,8 @@ FAULTS = [
     (UCJL, (*G1, "Production cost curve ($)", 1, "x"), "Generators.g1, Production cost curve ($)[1]: must be a number"),
     (
         UCJL,
-        (*G1, "Maximum daily energy (MWh)", 0),
-        "Generators.g1, Maximum daily energy (MWh): a daily energy limit is",
+        (*G1, "Maximum daily energy (MWh)", -1),
+        "Generators.g1, Maximum daily energy (MWh): must be at least 0",
     ),
     (UCJL, (*G1, "Reserve eligibility", ["zz"]), 'Generators.g1, Reserve eligibility: there is no "zz" in `Reserves`'),
     (
@@ -181,7 +194,9 @@ FAULTS = [
     ),
     (UCJL_05, ("Contingencies", "c1", "Affected branches", ["zz"]), "Contingencies.c1, Affected branches: there is no"),
     (UCJL_05, (*L1, "Investment cost ($)", 5), "Branches.l1, Investment cost ($): investment is not modelled"),
-    (UCJL_05, (*L1, "Reactance (p.u.)", 0), "Branches.l1, Reactance (p.u.): zero reactance is not modelled"),
+    (UCJL_05, (*L1, "Reactance (p.u.)", 0), "Branches.l1, Resistance (p.u.): with no reactance"),
+    (UCJL, (*G1, "Maximum daily energy (MWh)", "x"), "Generators.g1, Maximum daily energy (MWh): must be a number"),
+    (UCJL, (*G1, "Maximum daily starts", 1.5), "Generators.g1, Maximum daily starts: must be a whole number"),
     (UCJL_05, ("Virtual transactions", "v1", "Offer price ($/MW)", ABSENT), "Virtual transactions.v1, Offer price"),
     (PGLIB, ("demand", [1]), "demand: has 1 values"),
     (PGLIB, ("time_periods", ABSENT), "time_periods: is required"),

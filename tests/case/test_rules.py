@@ -36,7 +36,6 @@ FAULTS = [
     (("buses", "a\nb", {}), "buses.a\\nb: an id is text of 1 to 200 characters with no control character"),
     (("lines", "ns", "to_bus", "sooth"), 'lines.ns, to_bus: there is no "sooth" in `buses`; did you mean "south"?'),
     (("lines", "ns", "to_bus", "north"), "lines.ns, to_bus: is the same bus as `from_bus`"),
-    (("lines", "ns", "reactance_pu", 0), "lines.ns, reactance_pu: zero reactance is not modelled"),
     (("lines", "ns", "reactance_pu", 1e-14), "lines.ns, reactance_pu: must be from 1e-09 to 1e+09 in size"),
     (("lines", "ns", "reactance_pu", ABSENT), "lines.ns, reactance_pu: is required, or else `susceptance_pu`"),
     (("lines", "ns", "susceptance_pu", 3), "lines.ns, susceptance_pu: cannot be given together with `reactance_pu`"),
@@ -92,6 +91,71 @@ def test_one_fault_is_one_problem(change, message):
     assert str(problem).startswith(message)
 
 
+RULES = NATIVE | {
+    "start_time": "2030-03-30T23:00",
+    "time_zone": "Europe/Paris",
+    "hubs": {"west": {"buses": {"north": 1, "south": 3}}},
+    "outages": {
+        "work": {"element": "lines.se", "first_period": 1, "last_period": 2},
+        "leak": {"element": "thermal_units.coal", "start": "2030-03-31T00:00", "end": "2030-03-31T01:00", "max_mw": 70},
+    },
+    "constraints": {"co2": {"terms": {"thermal_units.coal": 0.9, "lines.ns": 1}, "max": [80, 150], "over": "day"}},
+}
+WORK, LEAK, CO2, WEST = ("outages", "work"), ("outages", "leak"), ("constraints", "co2"), ("hubs", "west")
+RULE_FAULTS = [
+    ((*WORK, "element", ABSENT), "outages.work, element: is required"),
+    ((*WORK, "element", "se"), 'outages.work, element: "se" must be a table and an id, with a dot between; did you'),
+    ((*WORK, "element", "buses.east"), 'outages.work, element: "buses.east" must be a table and an id'),
+    ((*WORK, "element", "lines.sw"), 'outages.work, element: there is no "sw" in `lines`'),
+    ((*WORK, "first_period", -1), "outages.work, first_period: must be at least 0"),
+    ((*WORK, "first_period", 1.5), "outages.work, first_period: must be a whole number"),
+    ((*WORK, "first_period", 3), "outages.work, first_period: is 3, but periods count from 0 to 2"),
+    ((*WORK, "last_period", 3), "outages.work, last_period: is 3, but periods count from 0 to 2"),
+    ((*WORK, "last_period", 0), "outages.work, first_period: 1 is above `last_period`, 0"),
+    ((*WORK, "start", "2030-03-31T00:00"), "outages.work, start: cannot be given together with `first_period`"),
+    ((*WORK, "end", "2030-03-30T23:00"), "outages.work, end: cannot be given together with `last_period`"),
+    ((*LEAK, "max_mw", -1), "outages.leak, max_mw: must be at least 0"),
+    ((*LEAK, "start", "31/03/2030"), "outages.leak, start: must be a date and time"),
+    ((*LEAK, "end", "2030-03-31T00:00"), "outages.leak, end: must be after the outage begins"),
+    ((*LEAK, "end", "2030-03-31T02:30"), "outages.leak, end: the clocks skip or repeat this time"),
+    (("start_time", "soon"), "start_time: must be a date and time"),
+    (("periods", 0), "periods: must be at least 1"),
+    (("step_minutes", "x"), "step_minutes: must be a number"),
+    ((*CO2, "terms", {}), "constraints.co2, terms: must not be empty"),
+    ((*CO2, "terms", "coal", 1), 'constraints.co2, terms: "coal" must be a table and an id'),
+    ((*CO2, "terms", "thermal_units.cole", 1), 'constraints.co2, terms: there is no "cole" in `thermal_units`; did'),
+    ((*CO2, "terms", "lines.ns", "1"), "constraints.co2, terms.lines.ns: must be a number"),
+    ((*CO2, "max", ABSENT), "constraints.co2, max: is required, or else `min`"),
+    ((*CO2, "max", "x"), "constraints.co2, max: must be a number"),
+    ((*CO2, "max", [1, 2, 3]), "constraints.co2, max: has 3 values, but the number of days is 2"),
+    ((*CO2, "min", 100), "constraints.co2, min: is above `max`"),
+    ((*CO2, "min", 1e20), "constraints.co2, min:"),
+    ((*CO2, "over", "week"), 'constraints.co2, over: must be "period", "day" or "horizon"'),
+    ((*CO2, "penalty", -1), "constraints.co2, penalty: must be at least 0"),
+    ((*CO2, {"terms": {"lines.ns": 1}, "max": 1, "initial_mwh": 5}), "constraints.co2, initial_mwh: applies only"),
+    ((*WEST, "buses", {}), "hubs.west, buses: needs a bus with a weight above 0"),
+    ((*WEST, "buses", ABSENT), "hubs.west, buses: is required"),
+    ((*WEST, "buses", "north", -1), "hubs.west, buses.north: must be at least 0"),
+    ((*WEST, "buses", "nort", 1), 'hubs.west, buses: there is no "nort" in `buses`; did you mean "north"?'),
+    (("hubs", "east", {"buses": {"north": 1}}), "hubs.east: has the id of a bus"),
+    ((*GAS, "bus", "west"), 'thermal_units.gas, bus: there is no "west" in `buses`'),
+    ((*GAS, "fuel", 5), "thermal_units.gas, fuel: must be text"),
+    ((*GAS, "fuel", ""), "thermal_units.gas, fuel: must not be empty"),
+    ((*GAS, "max_starts", -1), "thermal_units.gas, max_starts: must be at least 0"),
+    (("buses", "east", "zone", "a\nb"), "buses.east, zone: must"),
+    (("buses", "east", "x", "5E"), "buses.east, x: must be a number"),
+    (("lines", "ns", "resistance_pu", -0.1), "lines.ns, resistance_pu: must be at least 0"),
+    (("hvdc_links", "dc", "loss_share", 3), "hvdc_links.dc, loss_share: must be at most 0.999"),
+    ((*CELL, "inflow_mw", -1), "storage_units.cell, inflow_mw: must be at least 0"),
+]
+
+
+@pytest.mark.parametrize(("change", "message"), RULE_FAULTS, ids=[message for _, message in RULE_FAULTS])
+def test_one_fault_in_an_outage_a_constraint_a_hub_or_a_label_is_one_problem(change, message):
+    [problem] = problems(changed(RULES, change))
+    assert str(problem).startswith(message)
+
+
 def test_problems_of_every_kind_come_at_once_even_within_one_element():
     document = changed(
         NATIVE,
@@ -99,7 +163,7 @@ def test_problems_of_every_kind_come_at_once_even_within_one_element():
         (*COAL, "min_up_h", "long"),
         (*COAL, "must_run", [True]),
         (*COAL, "cost_curve", 1, "cost_per_h", 2000),
-        ("lines", "ns", "reactance_pu", 0),
+        ("lines", "ns", "reactance_pu", 1e-14),
     )
     text = json.dumps(document).replace('"periods": 3', '"periods": 3, "periods": 3')
     fields = sorted(problem.field for problem in problems(text.encode()))
@@ -141,7 +205,7 @@ JUNK = [
 ]
 
 
-@pytest.mark.parametrize("sample", [NATIVE, UCJL, UCJL_05, PGLIB], ids=["native", "0.4", "0.5", "pglib"])
+@pytest.mark.parametrize("sample", [RULES, UCJL, UCJL_05, PGLIB], ids=["native", "0.4", "0.5", "pglib"])
 def test_junk_anywhere_is_refused_or_read_without_nan(sample):
     rng, refused = random.Random(0), 0
     for path in _paths(sample):

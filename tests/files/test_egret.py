@@ -170,7 +170,7 @@ def test_a_quadratic_cost_under_a_placeholder_maximum(p_max):
     [
         ({"system": {"regulation_up_requirement": series(0, 5)}}, "system, regulation_up_requirement: Egret's ancil"),
         ({"area": {"1": {"regulation_up_requirement": 5}}}, "area.1, regulation_up_requirement"),
-        ({"fuel_supply": {"gas": {}}}, "fuel_supply: fuel limits are not modelled"),
+        ({"fuel_supply": {"gas": {}}}, "fuel_supply.gas, fuel_supply_type: is missing"),
         ({"unit": {"startup_curve": [5]}}, "generator.cheap, startup_curve"),
         (THREE_HOURS | {"unit": {"shutdown_capacity": series(20, 30, 30)}}, "shutdown_capacity: varies by period"),
         ({"unit": {"p_max": series(100)}}, "p_max: has 1 values, but the case has 2 time keys"),
@@ -179,7 +179,7 @@ def test_a_quadratic_cost_under_a_placeholder_maximum(p_max):
         ({"unit": {"p_cost": piecewise((10, 0), (50, 900), (100, 1000))}}, "p_cost: the piecewise cost is not convex"),
         ({"generators": {"g": {}}}, "did you mean 'generator'?"),
         ({"load": {"x": {"bus": "C", "p_load": 1}}}, "load.x, bus: 'C' is not a bus in service"),
-        ({"branch": {"x": {"planned_outage": series(0, 1)}}}, "branch.x, planned_outage"),
+        ({"interface": {"x": {"in_service": series(0, 1)}}}, "interface.x, in_service: varies by period"),
         (
             {"storage": {"s": {"bus": "A", "energy_capacity": 9, "max_charge_rate": 5, "ramp_up_input_60min": 1}}},
             "storage.s, ramp_up_input_60min: can bind",

@@ -11,9 +11,10 @@ from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats.cost_curves import linearisation_note
 from gridclear.formats.decoding import ReadLimits
 from gridclear.formats.demand import Demand
+from gridclear.formats.egret.constraints import Parts, Supplies
 from gridclear.formats.egret.elements import RESERVE, SPINNING, Builder
 from gridclear.formats.egret.items import Item, Refusal, compact
-from gridclear.formats.repairs import repair_units
+from gridclear.formats.repairs import repair_units, resistance_note
 from gridclear.formats.tables.clock import Clock, ClockError
 
 __all__ = ["detect", "read"]
@@ -21,14 +22,18 @@ __all__ = ["detect", "read"]
 # In the order of reading: buses come before their loads, and branches before what refers to them.
 _KINDS = (
     *("bus", "zone", "area", "load", "shunt", "branch", "dc_branch"),
-    *("interface", "contingency", "generator", "storage"),
+    *("interface", "contingency", "fuel_supply", "generator", "storage", "security_constraint"),
 )
-_NOT_MODELLED = {"fuel_supply": "fuel limits", "security_constraint": "Egret's security constraints"}
+_MAY_HAVE_OUTAGES = "branch", "dc_branch", "generator", "storage"
+_MAY_PAUSE = (*_MAY_HAVE_OUTAGES, "load", "shunt", "security_constraint")
+_OWN_OUTAGES = (
+    "These are out in some periods, though Egret's unit commitment reads that only from a branch's planned_outage"
+)
 _DEFAULT_MISMATCH_COST = 1e6
 
 # Labels, AC data, results of an earlier solve, and offers of services that no requirement calls on.
 _HARMLESS = frozenset(
-    """id name model_name description in_service area zone owner fuel unit_type fast_start failure_rate
+    """id name model_name description in_service area zone owner fuel aux_fuel unit_type fast_start failure_rate
     base_kv matpower_bustype mpc_version mbase vm va vg v_min v_max reference_bus reference_bus_angle
     q_load q_min q_max q_cost qg qf qt bs resistance charging_susceptance rating_short_term angle_diff_min
     angle_diff_max transformer_tap_ratio transformer_phase_shift initial_q_output power_factor ramp_q
@@ -63,21 +68,27 @@ def read(document: dict[str, Any], limits: ReadLimits | None = None) -> tuple[di
             unknown.update(others)
 
     case: dict[str, Any] = {"format": FORMAT, "periods": system.periods, "step_minutes": 60.0}
-    lines_out = {name for name, branch in elements.get("branch", {}).items() if not branch.get("in_service", True)}
-    builder = Builder(case, None, lines_out, _demand(elements, system.periods))
+    parts: Parts = {f"{kind}.{name}": {} for kind in ("generator", "storage") for name in elements.get(kind, {})}
+    builder = Builder(case, None, set(), _demand(elements, system.periods), Supplies.of(elements), parts)
     attempt(system, _read_system, builder, bool(elements.get("contingency")))
     for kind in _KINDS:
         for name, attributes in elements.get(kind, {}).items():
             item = Item(f"{kind}.{name}", attributes, system.periods)
             attempt(item, _read_element, builder, kind, name)
+    for name in elements.get("fuel_supply", {}):
+        attempt(Item(f"fuel_supply.{name}", {}, system.periods), builder.shared_supply, name)
     if len(builder.load_mw) > 1 and elements.get("branch") and not case.keys() & {"lines", "hvdc_links"}:
         problems.append(Problem("branch", "", "no branch is in service, so no bus is connected to another"))
     if problems:
         raise InputError(problems)
-    case["buses"] = {name: {"load_mw": compact(load.tolist())} for name, load in builder.load_mw.items()}
+    case["buses"] = {
+        name: {"load_mw": compact(load.tolist())} | case["buses"][name] for name, load in builder.load_mw.items()
+    }
     warnings = builder.warnings + linearisation_note(builder.curves) + repair_units(case.get("thermal_units", {}))
     warnings += builder.demand.note(builder.unlimited)
     warnings += [f"{what}: {some(names)}." for what, names in builder.assumed.items()]
+    if builder.odd_resistance:
+        warnings.append(resistance_note(builder.odd_resistance))
     if unknown:
         warnings.append(f"Passed over {', '.join(sorted(unknown)[:30])}, which this clearing does not use.")
     return case, warnings
@@ -88,8 +99,6 @@ def _element_tables(elements: dict[str, Any]) -> dict[str, dict[str, dict[str, A
     for kind, table in elements.items():
         if not isinstance(table, dict) or not all(isinstance(element, dict) for element in table.values()):
             problems.append(Problem(kind, "", "must be an object that holds an object for each element"))
-        elif table and kind in _NOT_MODELLED:
-            problems.append(Problem(kind, "", f"{_NOT_MODELLED[kind]} are not modelled, and would change the result"))
         elif kind not in _KINDS and (close := get_close_matches(kind.casefold(), _KINDS, n=1, cutoff=0.75)):
             problems.append(Problem(kind, "", f"unknown kind of element; did you mean {close[0]!r}?"))
     if problems:
@@ -121,12 +130,18 @@ def _demand(elements: dict[str, dict[str, dict[str, Any]]], periods: int) -> Dem
 
 
 def _read_element(builder: Builder, kind: str, name: str, item: Item) -> None:
-    if (in_service := item.get("in_service", True)) not in (True, False):
-        raise Refusal("in_service", "must be true or false")
-    if in_service:
-        getattr(builder, kind)(name, item)
-    else:
+    paused = [flag is False for flag in item.flags("in_service")]
+    planned = item.flags("planned_outage") if kind in _MAY_HAVE_OUTAGES else [None] * item.periods
+    item.out = [first or bool(second) for first, second in zip(paused, planned, strict=True)]
+    if all(paused) or (all(item.out) and kind == "branch"):
         item.asked.update(item.attributes)
+        builder.lines_out.update([name] if kind == "branch" else [])
+    elif any(paused) and kind not in _MAY_PAUSE:
+        raise Refusal("in_service", f"varies by period, which is not modelled for a {kind}")
+    else:
+        getattr(builder, kind)(name, item)
+    if (any(paused) and isinstance(item.get("in_service"), dict)) or (any(planned) and "branch" not in kind):
+        builder.assumed[_OWN_OUTAGES].append(item.element)
 
 
 def _read_system(builder: Builder, has_contingencies: bool, system: Item) -> None:

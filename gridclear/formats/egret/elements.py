@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from gridclear.case.arrays import Floats
 from gridclear.case.columns import NO_LIMIT
 from gridclear.formats.cost_curves import Curve
 from gridclear.formats.demand import Demand
+from gridclear.formats.egret.constraints import Parts, Supplies, security_constraints
 from gridclear.formats.egret.items import REQUIRED, Item, Refusal, as_id, as_number, compact
 from gridclear.formats.egret.thermal import thermal_unit
+from gridclear.formats.repairs import MAX_RESISTANCE_PU
 
 RESERVE, SPINNING = "reserve", "spinning_reserve"
 _SPINNING_MINUTES = 10
@@ -37,9 +40,12 @@ class Builder:
     line_penalty: float | None  # after a contingency, of a branch that states none
     lines_out: set[str]
     demand: Demand
+    supplies: Supplies
+    parts: Parts
     spinning_penalty: float = 0.0
     load_mw: dict[str, Floats] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
+    odd_resistance: list[str] = field(default_factory=list)
     unlimited: list[str] = field(default_factory=list)
     assumed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the units, by assumption
     warnings: list[str] = field(default_factory=list)
@@ -50,6 +56,7 @@ class Builder:
 
     def bus(self, name: str, item: Item) -> None:
         self.load_mw[name] = np.zeros(item.periods)
+        self._put("buses", name, item.labels("zone", "zone", "area"))
 
     def zone(self, name: str, item: Item) -> None:
         self.services(f"{SPINNING}_zone_{name}", item)
@@ -68,7 +75,7 @@ class Builder:
                 self.warnings.append(_SPINNING_RULES)
 
     def load(self, name: str, item: Item) -> None:
-        mw, bus = item.series("p_load"), item.get("bus", REQUIRED)
+        mw, bus = _while_in_service(item, item.series("p_load")), item.get("bus", REQUIRED)
         if item.get("p_price") is not None:
             bid = {"bus": item.id("bus"), "mw": compact(mw), "price": compact(item.series("p_price"))}
             self._put("demand_bids", name, bid)
@@ -82,16 +89,9 @@ class Builder:
 
     def shunt(self, name: str, item: Item) -> None:
         if item.get("shunt_type", "fixed") == "fixed":
-            self._add_load(item.id("bus"), np.array(item.series("gs", 0.0)))
+            self._add_load(item.id("bus"), np.array(_while_in_service(item, item.series("gs", 0.0))))
 
     def branch(self, name: str, item: Item) -> None:
-        outage = item.flags("planned_outage")
-        if all(outage):
-            self.lines_out.add(name)
-            item.asked.update(item.attributes)
-            return
-        if any(outage):
-            raise Refusal("planned_outage", "a network that changes between periods is not modelled")
         line = {"from_bus": item.id("from_bus"), "to_bus": item.id("to_bus"), "reactance_pu": item.number("reactance")}
         if item.get("branch_type") == "transformer":
             line["reactance_pu"] *= item.number("transformer_tap_ratio", 1.0)
@@ -101,12 +101,17 @@ class Builder:
         line["overload_penalty"] = item.number("violation_penalty", self.line_penalty)
         if self.line_penalty is not None and item.get("violation_penalty") is None:
             line["hard_normal_limit"] = True
+        if not 0 <= (resistance := item.number("resistance", 0.0)) <= MAX_RESISTANCE_PU:
+            self.odd_resistance.append(name)
+        elif resistance:
+            line["resistance_pu"] = resistance
         self._put("lines", name, line)
+        self._add_outages(f"lines.{name}", item)
 
     def dc_branch(self, name: str, item: Item) -> None:
         item.refuse(("loss0", "loss_factor"), "losses of DC branches")
         rating = item.number("rating_long_term")
-        limits = [0.0 if is_out else rating for is_out in item.flags("planned_outage")]
+        limits = _while_in_service(item, [rating] * item.periods)
         link = {"from_bus": item.id("from_bus"), "to_bus": item.id("to_bus"), "max_mw": compact(limits)}
         self._put("hvdc_links", name, link)
 
@@ -132,12 +137,7 @@ class Builder:
     def generator(self, name: str, item: Item) -> None:
         kind = item.get("generator_type", REQUIRED)
         if kind == "thermal":
-            low, high = self._output_range(name, item.series("p_min"), item.series("p_max"))
-            unit, self.curves[name] = thermal_unit(
-                item, low, high, self.step_h, self.demand, lambda what: self.assumed[what].append(name)
-            )
-            offers = self._reserve_offers(item, unit["ramp_up_mw_per_h"])
-            self._put("thermal_units", name, unit | ({"reserve_offers": offers} if offers else {}))
+            self._thermal(name, item)
         elif kind in ("renewable", "virtual"):
             self._profiled(name, item)
         else:
@@ -165,7 +165,46 @@ class Builder:
                     raise Refusal(ramp, "can bind, and ramp limits of storage are not modelled")
         if store["loss_per_h"]:
             self.warnings.append(f"Storage {name} loses energy in period 0 too, where Egret lets it lose none.")
-        self._put("storage_units", name, store)
+        self._put("storage_units", name, store | item.labels("fuel", "fuel"))
+        self._add_outages(f"storage_units.{name}", item)
+        self.parts[item.element] = {f"storage_units.{name}": 1}
+
+    def fuel_supply(self, name: str, item: Item) -> None:
+        self.supplies.add(name, item)
+
+    def shared_supply(self, name: str, item: Item) -> None:
+        if constraint := self.supplies.constraint(name, self.step_h):
+            self._put("constraints", name, constraint)
+
+    def security_constraint(self, name: str, item: Item) -> None:
+        for number, constraint in enumerate(security_constraints(item, self.parts), start=1):
+            self._put("constraints", name if number == 1 else f"{name}_{number}", constraint)
+
+    def _thermal(self, name: str, item: Item) -> None:
+        def draw(key: str, curves: list[Curve], start_fuel: float) -> list[float]:
+            return self.supplies.draw(name, item, key, curves, start_fuel, self.step_h)
+
+        def note(what: str) -> None:
+            if name not in self.assumed[what][-1:]:
+                self.assumed[what].append(name)
+
+        low, high = self._output_range(name, item.series("p_min"), item.series("p_max"))
+        offers, native = self._reserve_offers(item), f"thermal_units.{name}"
+        unit, self.curves[name], most = thermal_unit(
+            item, low, high, self.step_h, self.demand, draw, bool(offers), note
+        )
+        self._put("thermal_units", name, unit | ({"reserve_offers": offers} if offers else {}))
+        if any(mw is not None for mw in most):
+            self._put("constraints", f"{name}_fuel", {"terms": {native: 1.0}, "max": compact(most)})
+        self._add_outages(native, item)
+        self.parts[item.element] = {native: 1}
+
+    def _add_outages(self, element: str, item: Item) -> None:
+        for is_out, run in groupby(range(item.periods), item.out.__getitem__):
+            if is_out:
+                periods = list(run)
+                outage = {"element": element, "first_period": periods[0], "last_period": periods[-1]}
+                self._put("outages", f"{element}_{periods[0]}", outage)
 
     def _output_range(self, name: str, low: list[float], high: list[float]) -> tuple[list[float], list[float]]:
         least, most = map(list, zip(*map(self.demand.limited, low, high), strict=True))
@@ -173,17 +212,17 @@ class Builder:
             self.unlimited.append(name)
         return least, most
 
-    def _reserve_offers(self, item: Item, ramp: float | None) -> dict[str, Any]:
+    def _reserve_offers(self, item: Item) -> dict[str, Any]:
         products = self.case.get("reserves", {})
         offers: dict[str, Any] = {RESERVE: {}} if RESERVE in products else {}
         local = [name for kind in ("area", "zone") if (name := f"{SPINNING}_{kind}_{item.get(kind)}") in products]
         if len(local) > 1:
             raise Refusal("zone", "spinning reserve that counts for both a zone and an area is not modelled")
         if local or SPINNING in products:
-            reach = NO_LIMIT if ramp is None else ramp * _SPINNING_MINUTES / 60
+            reach = [NO_LIMIT if mw is None else mw * _SPINNING_MINUTES / 60 for mw in item.limits("ramp_up_60min")]
             offers[local[0] if local else SPINNING] = {
                 "price": compact(item.series("spinning_cost", 0.0)),
-                "max_mw": compact([min(mw, reach) for mw in item.series("spinning_capacity", NO_LIMIT)]),
+                "max_mw": compact(list(map(min, item.series("spinning_capacity", NO_LIMIT), reach))),
             }
         return offers
 
@@ -193,9 +232,14 @@ class Builder:
             raise Refusal("p_max", "is negative; state what must be withdrawn as a load")
         offer = {"bus": item.id("bus"), "price": compact(item.series("p_cost", 0.0))}
         minimum = compact([max(mw, 0.0) for mw in low])
-        self._put("profiled_units", name, offer | {"min_mw": minimum, "max_mw": compact(high)})
+        unit = offer | {"min_mw": minimum, "max_mw": compact(high)} | item.labels("fuel", "fuel")
+        self._put("profiled_units", name, unit)
+        self._add_outages(f"profiled_units.{name}", item)
+        self.parts[item.element] = {f"profiled_units.{name}": 1}
         if min(low) < 0:
-            self._put("demand_bids", f"{name}_load", offer | {"mw": compact([max(0.0, -mw) for mw in low])})
+            taken = _while_in_service(item, [max(0.0, -mw) for mw in low])
+            self._put("demand_bids", f"{name}_load", offer | {"mw": compact(taken)})
+            self.parts[item.element][f"demand_bids.{name}_load"] = -1
             self.warnings.append(f"Output of {name} below 0 MW became the demand bid {name}_load.")
 
     def _add_load(self, bus: str, mw: Floats) -> None:
@@ -207,3 +251,7 @@ class Builder:
         if name in self.case.setdefault(table, {}):
             raise Refusal("", f"would be a second {table}.{name}; rename it")
         self.case[table][name] = element
+
+
+def _while_in_service(item: Item, values: list[float]) -> list[float]:
+    return [0.0 if is_out else value for value, is_out in zip(values, item.out, strict=True)]

@@ -27,6 +27,7 @@ class Item:
     attributes: dict[str, Any]
     periods: int
     asked: set[str] = field(default_factory=set)
+    out: list[bool] = field(default_factory=list)  # in each period, whether it is out of service
 
     def get(self, name: str, default: Any = None) -> Any:
         self.asked.add(name)
@@ -45,7 +46,9 @@ class Item:
 
     def values(self, name: str, default: Any = REQUIRED) -> list[Any]:
         """The attribute's value in each period."""
-        value = self.get(name, default)
+        return self.by_period(name, self.get(name, default))
+
+    def by_period(self, name: str, value: Any) -> list[Any]:
         if not (isinstance(value, dict) and value.get("data_type") == "time_series"):
             return [value] * self.periods
         values = value.get("values")
@@ -57,10 +60,27 @@ class Item:
     def series(self, name: str, default: Any = REQUIRED) -> list[float]:
         return [as_number(name, value) for value in self.values(name, default)]
 
+    def limits(self, name: str, default: Any = None) -> list[float | None]:
+        """A series in which None stands for no limit, as does a number of the size that solvers take for infinity."""
+        values = self.values(name, default)
+        return [
+            None if v is None or (type(v) is float and abs(v) > _MAX_NUMBER) else as_number(name, v) for v in values
+        ]
+
+    def flag(self, name: str, required: bool = False) -> bool:
+        if (value := self.get(name, REQUIRED if required else False)) not in (0, 1):
+            raise Refusal(name, "must be true or false")
+        return bool(value)
+
+    def labels(self, field: str, *names: str) -> dict[str, str]:
+        """The native field, from the first of the attributes that holds a label. Egret's converters write "None"."""
+        values = (value for name in names if type(value := self.attributes.get(name)) in (str, int))
+        return next(({field: text} for value in values if (text := str(value).strip()) not in ("", "None")), {})
+
     def flags(self, name: str) -> list[bool | None]:
         values = self.values(name, None)
         if any(value not in (0, 1, None) for value in values):
-            raise Refusal(name, "must be 0, 1 or null")
+            raise Refusal(name, "must be true or false, 1 or 0, or null")
         return [None if value is None else bool(value) for value in values]
 
     def list_of(self, name: str) -> list[Any]:

@@ -43,6 +43,22 @@ def endless():
     return tiny(name="endless", periods=len(load), buses={"a": {"load_mw": load}}, thermal_units=units)
 
 
+def endless_in_third_window():
+    """Four windows of 12 hours. In the others only the peaker is small enough to run, so they take no time."""
+    case = endless()
+    load = [10.0] * 24 + case["buses"]["a"]["load_mw"] + [10.0] * 12
+    return case | {"periods": len(load), "buses": {"a": {"load_mw": load}}}
+
+
+def day_ahead():
+    return tiny(start_time="2030-06-03T00:00:00+00:00")
+
+
+def real_time(start="01:00"):
+    """Half an hour of the second hour, with 10 MW more load than `day_ahead` had. The dear unit gives it."""
+    return tiny(start_time=f"2030-06-03T{start}:00+00:00", periods=6, step_minutes=5, buses={"a": {"load_mw": 160}})
+
+
 def infeasible():
     return tiny(name="short", balance_penalty=None, buses={"a": {"load_mw": [100, 250]}})
 
@@ -58,3 +74,15 @@ def solving(server, clearing_id, attempt=1):
         return started and progress.get("phase") == "search" and progress["best_cost"] is not None and clearing
 
     return until(searching, "a first schedule")
+
+
+def in_window(server, clearing_id, window, attempt=1):
+    """Wait until that attempt is searching in that window."""
+
+    def searching():
+        clearing = server.status(clearing_id)
+        assert not clearing.get("finished_at"), clearing
+        progress = clearing.get("progress") or {}
+        return (clearing.get("attempts"), progress.get("window"), progress.get("phase")) == (attempt, window, "search")
+
+    until(searching, f"window {window}")

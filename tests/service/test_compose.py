@@ -126,7 +126,7 @@ def holder(stack, message, clearing_id):
 
 
 def test_shared_periods_give_the_same_bound_even_if_the_helper_dies(stack):
-    api, case = stack.api, generate(seed=3, buses=400, units=100, periods=240)
+    api, case = stack.api, generate(seed=3, buses=400, units=100, periods=96)
 
     def dual_bound(clearing_id):
         """The bound with which the search starts, and how many batches came from the other worker."""

@@ -5,7 +5,9 @@ import signal
 import psutil
 import pytest
 
-from tests.service.cases import ENDLESS, TINY_COST, endless, solving, tiny
+from gridclear.audit import audit
+from gridclear.formats import parse_case
+from tests.service.cases import ENDLESS, TINY_COST, endless, endless_in_third_window, in_window, solving, tiny
 from tests.service.harness import Server, alive, until
 from tests.service.receiver import Receiver
 from workers.store.connection import connect
@@ -68,6 +70,27 @@ def test_kill_the_worker(server, solve):
     server.children("worker")[0].kill()
     gone([horse, *solve.solvers])
     solve.succeeds_once(["worker_lost"])
+
+
+def test_a_worker_killed_in_the_third_window_repeats_only_that_window(server):
+    case = endless_in_third_window()
+    clearing_id = server.submit(case, **ENDLESS | {"time_limit": 4}, window_h=12)
+    (worker,) = server.children("worker")
+    in_window(server, clearing_id, 3)
+    worker.kill()
+    result = server.result(clearing_id)
+    searched = [e for e in server.events(clearing_id) if (e["progress"] or {}).get("phase") == "search"]
+    assert sorted({(e["attempt"], e["progress"]["window"]) for e in searched}) == [
+        (1, 1),
+        (1, 2),
+        (1, 3),
+        (2, 3),
+        (2, 4),
+    ]
+    assert [window["first_period"] for window in result["windows"]] == [0, 12, 24, 36]
+    assert audit(parse_case(case), result) == []
+    with connect(server.redis_url) as redis:
+        assert redis.keys(f"*{clearing_id}:windows") == []
 
 
 def test_kill_the_api(server, solve):

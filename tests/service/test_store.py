@@ -63,13 +63,25 @@ def test_a_stale_attempt_can_write_nothing(store):
         writes = [
             stale.report({}),
             stale.save(b"stale"),
+            stale.save_window(0, b"stale"),
             stale.succeed({}, {}, {}),
             stale.fail({}),
             stale.retry("x", "y"),
         ]
-        assert writes == [False] * 5
+        assert writes == [False] * 6
         assert store.read(record.id) == before
     assert current.checkpoint() == b"first"
+
+
+def test_windows_outlive_their_attempt_and_one_saved_again_drops_the_later_ones(store):
+    record = submit(store)
+    first = claim(store, record)
+    for index, window in [(0, b"a"), (1, b"b"), (2, b"c"), (3, b"d"), (1, b"again")]:
+        first.save_window(index, window)
+    first.retry("worker_lost", "gone")
+    assert list(map(claim(store, record).window, range(4))) == [b"a", b"again", None, None]
+    store.cancel(record.id)
+    assert store.redis.keys("*:windows") == []
 
 
 def test_a_clearing_ends_once(store):
@@ -126,6 +138,7 @@ def test_retention_removes_all_of_an_ended_clearing_and_nothing_unfinished(store
     claim(store, running)
     attempt = claim(store, ended)
     attempt.save(b"checkpoint")
+    attempt.save_window(0, b"window")
     attempt.succeed({}, {}, {})
     store.expire(1)
     assert store.read(ended.id)

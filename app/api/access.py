@@ -62,10 +62,14 @@ class SucceededClearing:
         return blobs[0]
 
 
-async def _succeeded(service: TheService, record: OwnClearing) -> SucceededClearing:
+def require_result(record: Record, which: str = "the clearing") -> None:
     if record.status != "succeeded":
         cause = f": {record.error['message']}" if record.error else ""
-        raise ApiError(409, "no_result", f"the clearing has no result, as its status is {record.status}{cause}")
+        raise ApiError(409, "no_result", f"{which} has no result, as its status is {record.status}{cause}")
+
+
+async def _succeeded(service: TheService, record: OwnClearing) -> SucceededClearing:
+    require_result(record)
     return SucceededClearing(record.id, service)
 
 

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from app.api import clearings, openapi, probes, submissions, views
+from app.api import clearings, comparisons, openapi, probes, submissions, views
 from app.api.gate import Gate, problem_response
 from app.api.problems import ApiError
 from app.api.service import Service
@@ -28,7 +28,7 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.add_middleware(Gate, service=service)
-    for router in (submissions.router, clearings.router, probes.router, views.router):
+    for router in (submissions.router, clearings.router, comparisons.router, probes.router, views.router):
         app.include_router(router)
     generate = app.openapi
     app.openapi = functools.cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]

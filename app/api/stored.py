@@ -6,8 +6,9 @@ from typing import Any
 from app.api.helper import Answer, Context, resolve
 from app.api.problems import not_found
 from gridclear.case.arrays import Case
+from gridclear.comparison import compare
 from gridclear.result import Result
-from workers.store.blobs import unpack_document
+from workers.store.blobs import encode, unpack_document
 from workers.store.clearings import Clearings
 
 
@@ -34,3 +35,7 @@ _recent = lru_cache(maxsize=2)(Stored)
 
 def run_view(context: Context, body: bytes, clearing_id: str, view: str, parameters: dict[str, Any]) -> Answer:
     return None, [resolve(view)(_recent(context.store, clearing_id), **parameters)]
+
+
+def run_comparison(context: Context, body: bytes, a: str, b: str) -> Answer:
+    return None, [encode(compare(_recent(context.store, a).result, _recent(context.store, b).result))]

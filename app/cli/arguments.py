@@ -27,7 +27,7 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gridclear {__version__}")
     add = partial(_add_command, parser.add_subparsers(title="commands", metavar="COMMAND", required=True))
-    for define in (_solve, _submit, _serve, _worker, _check, _convert, _export, _explain, _example):
+    for define in (_solve, _submit, _serve, _worker, _check, _convert, _export, _explain, _compare, _example):
         define(add)
     add("demo", "demo:demo", "start a service, clear the example over HTTP, and stop")
     add("warm-up", "solve:warm_up", "compile the engine's kernels now, so that no clearing waits for that")
@@ -151,6 +151,14 @@ def _explain(add: _AddCommand) -> None:
     parser.add_argument("--json", action="store_true", help="print the whole explanation as JSON")
     add_conversion_flags(parser)
     _earlier(parser, None)
+
+
+def _compare(add: _AddCommand) -> None:
+    parser = add("compare", "compare:compare", "say what changed from one result to another")
+    parser.add_argument("a", metavar="A", help="a result file, or the id of a clearing")
+    parser.add_argument("b", metavar="B", help="another of the same kind")
+    parser.add_argument("--url", help="the service that holds the ids; default GRIDCLEAR_URL, or http://127.0.0.1:8000")
+    parser.add_argument("--json", action="store_true", help="print the whole comparison as JSON")
 
 
 def _example(add: _AddCommand) -> None:

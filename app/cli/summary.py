@@ -15,7 +15,7 @@ _VIOLATIONS = {
     "shortfall": "Reserve shortfall",
     "constraint": "Beyond general constraints",
 }
-_TOTALS = {
+TOTALS = {
     "load_payment": "Buyers pay",
     "generator_revenue": "Sellers receive",
     "congestion_rent": "Congestion rent",
@@ -70,7 +70,7 @@ def show_summary(terminal: Terminal, result: Mapping[str, Any]) -> None:
 
 def _totals(totals: Mapping[str, float]) -> list[tuple[str, str]]:
     rows = []
-    for key, label in _TOTALS.items():
+    for key, label in TOTALS.items():
         if key == "loss_surplus" and not totals.get(key):
             continue
         rows.append((label, money(totals[key])))
@@ -82,9 +82,9 @@ def _show_markets(terminal: Terminal, markets: Mapping[str, Mapping[str, float]]
     if not markets:
         return
     both = markets["day_ahead"], markets["real_time"]
-    shown = [key for key in _TOTALS if key in both[0] and (key != "loss_surplus" or any(m[key] for m in both))]
+    shown = [key for key in TOTALS if key in both[0] and (key != "loss_surplus" or any(m[key] for m in both))]
     terminal.heading("By market, $")
-    rows = [(_TOTALS[key], *(money(market[key]) for market in both)) for key in shown]
+    rows = [(TOTALS[key], *(money(market[key]) for market in both)) for key in shown]
     terminal.table(rows, "<>>", ("", "Day-ahead", "Real-time deviations"))
 
 

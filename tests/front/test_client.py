@@ -9,11 +9,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from gridclear import InfeasibleError, InputError
+from gridclear import InfeasibleError, InputError, read_case
 from gridclear.client import Client, ServiceError, WebhookVerificationError, verify_webhook
 from tests.front.cases import CHEAP, COST, DEAR, EAST, short_of_supply, two_buses, with_two_faults
+from tests.service.cases import GRID
 from tests.service.harness import SECRET, environment, until
 from tests.service.receiver import Receiver
 
@@ -31,6 +33,21 @@ def test_submit_wait_and_result(client):
     result = client.result(clearing.id)
     assert seen[-1] == clearing and clearing.summary["total_cost"] == result.total_cost == pytest.approx(COST)
     assert (result["options"]["method"], result["options"]["elmp_offline"]) == ("full", False)
+
+
+def test_a_series_is_placed_by_its_times_and_a_case_keeps_what_was_assumed(client, run):
+    times = pd.date_range("2030-06-03", periods=2, freq="h", tz="UTC")
+    case = two_buses(start_time=times[0])
+    case["buses"][EAST]["load_mw"] = pd.Series([40.0, 100.0], times)[::-1]
+    first = client.wait(client.submit(case).id).id
+    assert client.result(first)["buses"][EAST]["load_mw"] == [40, 100]
+    read = read_case(GRID, load_profile=b"load_mw\n50\n120\n")
+    second = client.wait(client.submit(read).id).id
+    assert read.warnings and all(any(w in kept for kept in client.result(second)["warnings"]) for w in read.warnings)
+    assert client.compare(first, second)["total_cost"]["change"] == pytest.approx(170 * 20 - COST)
+    assert "-4,600.00" in run("compare", first, second, "--url", client.url)[1]
+    with pytest.raises(InputError, match="must be the id of a clearing"):
+        client.submit(case, day_ahead=client.result(first))
 
 
 def test_a_project_with_its_own_app_and_workers_uses_the_client_and_the_library(server, folder):

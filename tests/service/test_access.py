@@ -33,10 +33,10 @@ def own(keyed):
 
 
 def operations(server, clearing_id):
-    """Every route under /v1 but the public example, so that a new one is tested too."""
+    """Every route under /v1 but the public example and templates, so that a new one is tested too."""
     for path, methods in server.http.get("/openapi.json").json()["paths"].items():
-        if path.startswith("/v1/") and path != "/v1/example":
-            yield from ((method, path.replace("{id}", clearing_id).replace("{table}", "buses")) for method in methods)
+        if path.startswith("/v1/") and not path.startswith(("/v1/example", "/v1/templates/")):
+            yield from ((method, path.format(id=clearing_id, other=clearing_id, table="buses")) for method in methods)
 
 
 @pytest.mark.parametrize("authorization", [b"", b"Bearer wrong", b"Basic first-key", b"Bearer first-ke\xff"])
@@ -58,6 +58,7 @@ def test_a_key_sees_only_its_own_clearings(keyed, own):
         for response in (keyed.post(tiny(), other, **named), in_form):
             assert response.json()["detail"].endswith("there is no such clearing")
     theirs = keyed.submit(tiny(), headers=other | {"Idempotency-Key": "same"})
+    assert keyed.http.get(f"/v1/clearings/{theirs}/compare/{own}", headers=other).status_code == 404
     keyed.http.post(f"/v1/clearings/{theirs}/cancel", headers=other)
     assert [clearing["id"] for clearing in keyed.http.get("/v1/clearings?status=queued").json()["clearings"]] == [own]
 

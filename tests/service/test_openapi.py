@@ -76,6 +76,8 @@ def _fuzz(server, operation, ids):
         case.query, case.body = without_callbacks(case.query), without_callbacks(case.body)
         if real_id and "{id}" in operation.path:
             case.path_parameters["id"] = real_id
+        if real_id and "{other}" in operation.path:
+            case.path_parameters["other"] = ids[0]
         case.call_and_validate(base_url=server.url, checks=CHECKS)
 
     check()

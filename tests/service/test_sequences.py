@@ -4,8 +4,18 @@ import dataclasses
 
 import pytest
 
+from gridclear.comparison import compare
 from gridclear.formats import parse_case
-from tests.service.cases import ENDLESS, day_ahead, endless, endless_in_third_window, in_window, real_time, tiny
+from tests.service.cases import (
+    ENDLESS,
+    day_ahead,
+    endless,
+    endless_in_third_window,
+    in_window,
+    infeasible,
+    real_time,
+    tiny,
+)
 from tests.service.harness import faults
 from workers import sharing
 from workers.store.connection import connect
@@ -71,6 +81,18 @@ def test_a_key_is_not_replayed_against_another_day_ahead_clearing(server):
         real_time(), headers=key, day_ahead=one
     )
     faults(server.post(real_time(), key, day_ahead=other), 422, "idempotency_conflict")
+
+
+def test_two_clearings_are_compared(server):
+    cases = tiny(), tiny(buses={"a": {"load_mw": [100, 160]}}), infeasible()
+    a, b, failed = (server.wait(server.submit(case))["id"] for case in cases)
+    comparison = server.http.get(f"/v1/clearings/{a}/compare/{b}").json()
+    assert comparison == compare(server.result(a), server.result(b))
+    assert comparison["total_cost"]["change"] == pytest.approx(10 * 50)
+    for pair in (f"{a}/compare/{failed}", f"{failed}/compare/{a}"):
+        faults(server.http.get(f"/v1/clearings/{pair}"), 409, "no_result")
+    server.http.delete(f"/v1/clearings/{b}")
+    faults(server.http.get(f"/v1/clearings/{a}/compare/{b}"), 404, "not_found")
 
 
 def test_only_the_stored_case_itself_is_shared_with_helpers():

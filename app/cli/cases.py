@@ -1,4 +1,4 @@
-"""`check`, `convert` and `example`: the commands about cases."""
+"""`check` and `convert`: the commands about cases."""
 
 from argparse import Namespace
 from collections.abc import Sequence
@@ -6,25 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.conversion import given_conversion, table_names
+from app.cli.earlier import given_day_ahead, read_earlier, started_case
 from app.cli.paths import STREAM, case_source, check_writable, refuse, replacing, write_json
 from app.cli.result_file import read_json
 from app.cli.terminal import Terminal, counted, money
 from gridclear import formats
 from gridclear.case.arrays import BlockKind, Case
 from gridclear.errors import GridclearError
-from gridclear.formats import read_both
+from gridclear.library import prepare
 from gridclear.result_tables import RESOURCE_TABLES
 
 
-def load_case(name: str, **conversion: Any) -> Case:
-    return read_both(case_source(name), **conversion)[1]
-
-
 def check(arguments: Namespace) -> None:
-    case = load_case(arguments.case, **given_conversion(arguments))
+    case, day_ahead = started_case(arguments), given_day_ahead(arguments)
     if arguments.result:
         _audit(case, arguments.result)
         return
+    case = prepare(case, day_ahead=day_ahead)
     terminal = Terminal()
     terminal.line(f"The case is valid: {_size(case)}.")
     _show_notes(terminal, "Warnings", case.warnings)
@@ -37,9 +35,8 @@ def convert(arguments: Namespace) -> None:
     document, case = formats.convert(case_source(arguments.case), **given_conversion(arguments))
     notes = list(case.warnings)
     if arguments.after:
-        from gridclear.case.carry import carry_over
-
-        document, case = read_both(carry_over(document, read_json(arguments.after), arguments.period))
+        case = prepare(document, after=read_earlier(arguments.after), after_period=arguments.period)
+        document = case.document()
     write_case(document, case, arguments.output)
     notes += [note for note in case.warnings if note.removeprefix("When converted: ") not in notes]
     _show_notes(Terminal(stderr=True), "Assumptions and warnings", list(dict.fromkeys(notes)))

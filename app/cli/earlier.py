@@ -12,7 +12,7 @@ from gridclear.library import prepare
 
 
 def given_day_ahead(arguments: Namespace) -> dict[str, Any] | None:
-    return _result(arguments.day_ahead)
+    return read_earlier(arguments.day_ahead)
 
 
 def started_case(arguments: Namespace) -> Case:
@@ -20,10 +20,10 @@ def started_case(arguments: Namespace) -> Case:
     if arguments.after_period is not None and arguments.after is None:
         raise refuse("--after-period", "chooses a period of an earlier result, so it needs --after")
     case = read_case(case_source(arguments.case), **given_conversion(arguments))
-    return prepare(case, after=_result(arguments.after), after_period=arguments.after_period)
+    return prepare(case, after=read_earlier(arguments.after), after_period=arguments.after_period)
 
 
-def _result(name: str | None) -> dict[str, Any] | None:
+def read_earlier(name: str | None) -> dict[str, Any] | None:
     """Not checked in full, as a large one would take seconds; the engine checks what it reads."""
     if name is None:
         return None

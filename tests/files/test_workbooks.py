@@ -89,7 +89,7 @@ def test_a_column_of_remarks_is_passed_over_with_a_warning(table, header, cell):
     assert warnings == [f"{table}.csv: the column {header!r} is passed over as remarks."]
 
 
-@pytest.mark.parametrize(("header", "cell"), [("Ramp", "5"), ("Fuel", "3.5"), ("Status", "retired"), ("Runs", "no")])
+@pytest.mark.parametrize(("header", "cell"), [("Ramp", "5"), ("Source", "3.5"), ("Status", "retired"), ("Runs", "no")])
 def test_a_column_that_may_hold_data_is_not(header, cell):
     assert "unknown column" in refusal(
         zipped(CLEAN | {"thermal_units": with_column(CLEAN["thermal_units"], header, cell)})

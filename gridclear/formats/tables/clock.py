@@ -7,10 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise, permutations
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from gridclear.errors import InputError, Problem
 from gridclear.formats.tables.cells import Cell, as_text
+
+Read = TypeVar("Read")
 
 _NO_DATE = date(1, 1, 1)
 _WORKBOOK_DAY_1 = datetime(1900, 1, 1)
@@ -40,6 +43,10 @@ class Clock:
     step_minutes: float | None = None
     zone: ZoneInfo | None = None
     warnings: list[str] = field(default_factory=list, compare=False)
+    # How the tables so far are written, for those that are too short to show it.
+    day_first: bool | None = field(default=None, compare=False)
+    has_ends: bool = field(default=False, compare=False)  # times with a plain name were read as ends
+    firsts: dict[str, set[int]] = field(default_factory=dict, compare=False)  # by column: what it counts from
 
     @classmethod
     def of(cls, settings: dict) -> "Clock":
@@ -110,6 +117,7 @@ class Clock:
             return [lambda: self.fit([moment - step for moment in moments]), lambda: self.fit_ends(moments, step)]
 
         self.settle(cells[0], fits)
+        self.has_ends |= shifted and ending is None
         if shifted:
             self.warn(f"The times are read as the ends of periods, so the first period ends at {as_text(cells[0])}.")
         elif doubtful:
@@ -124,6 +132,7 @@ class Clock:
         for day_first in (True, False):
             try:
                 found.append(_first_that_holds(fits(day_first)))
+                order = day_first
             except ClockError as error:
                 faults.append(error)
             except OverflowError:
@@ -133,6 +142,7 @@ class Clock:
         if found[0] != found[-1]:
             raise ClockError(0, f"{as_text(first)!r} may be day/month or month/day; write dates as 2026-03-01")
         self.start, self.step_minutes = found[0].start, found[0].step_minutes
+        self.day_first = order if len(found) == 1 else self.day_first
 
     def _step(self, moments: list[datetime]) -> float | None:
         """The stated step, or else the usual one. Where the clocks change, one way to measure it gives too much."""
@@ -180,6 +190,28 @@ class Clock:
         if self.zone is None:
             return moment
         return moment.astimezone(self.zone) if moment.tzinfo else moment.replace(tzinfo=self.zone)
+
+
+def either_order(cells: Sequence[Cell], read: Callable[[bool], list[Read]], day_first: bool | None) -> list[Read]:
+    """What the cells give with the day first or the month first. If both hold, only `day_first` can settle it."""
+    found, faults = {}, []
+    for order in (True, False):
+        try:
+            found[order] = read(order)
+        except ClockError as error:
+            faults.append(error)
+    if not found:
+        raise max(faults, key=lambda error: error.position)
+    if len(found) == 1 or found[True] == found[False]:
+        return next(iter(found.values()))
+    if day_first is None:
+        row = next(row for row, (a, b) in enumerate(zip(*found.values(), strict=True)) if a != b)
+        raise ClockError(row, f"{as_text(cells[row])!r} may be day/month or month/day; write dates as 2026-03-01")
+    return found[day_first]
+
+
+def is_undated(moment: datetime) -> bool:
+    return moment.year == _NO_DATE.year
 
 
 def _first_that_holds(fits: list[Callable[[], Clock]]) -> Clock:

@@ -1,7 +1,7 @@
 """A sheet cut into its header and its rows, with messages that say where a fault is."""
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from gridclear.errors import InputError, Problem
@@ -30,6 +30,16 @@ class Frame:
 
     def column(self, index: int) -> list[Cell]:
         return [cells[index] for _, cells in self.rows]
+
+    def only(self, columns: Sequence[int]) -> "Frame":
+        rows = [(number, [cells[index] for index in columns]) for number, cells in self.rows]
+        return replace(self, header=[self.header[index] for index in columns], rows=rows)
+
+    def renamed(self, synonyms: Mapping[str, str]) -> "Frame":
+        """With other words for a column as its own name, unless a column has that name."""
+        names = list(map(as_name, self.header))
+        own = {word: name for word, name in synonyms.items() if name not in names}
+        return replace(self, header=[own.get(name, cell) for name, cell in zip(names, self.header, strict=True)])
 
     def numbers(self, columns: Collection[int]) -> Numbers:
         """The reader of the numbers in these columns."""

@@ -12,13 +12,19 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from gridclear.case.schema import TABLES, CaseDocument
-from gridclear.formats.tables.cells import Cell, CellError, Numbers, as_flag, as_id, as_text
+from gridclear.formats.tables.cells import Cell, CellError, Numbers, as_flag, as_id, as_text, is_flag
 
 SERIES = "series"
 """In a cell: the values are in the field's time-series table."""
 
 NULL = "none"
 """In a cell: no limit, or no penalty and so a hard limit."""
+
+BY_DAY = "_by_day"
+"""Ends the name of a table of series that has a row for each day."""
+
+TIMES = ("start", "end", "initial_state_time")
+"""Text fields that hold a time."""
 
 _NULL_WORDS = {NULL, "null", "unlimited", "hard"}
 _KEY_COLUMNS = {
@@ -47,15 +53,19 @@ class Column:
         if self.choices:
             return as_text(cell).casefold().replace(" ", "_")
         if self.type is str:
-            return as_text(cell) if self.name in ("name", "description", "start_time") else as_id(cell)
+            return as_text(cell) if self.name in ("name", "description", "start_time", *TIMES) else as_id(cell)
         if self.type is bool:
             return as_flag(cell)
         if self.nullable and isinstance(cell, str) and cell.strip().casefold() in _NULL_WORDS:
             return None
-        value = numbers.read(cell, share=self.name.endswith(("efficiency", "loss_per_h", "factor")))
+        value = numbers.read(cell, share=self.name.endswith(("efficiency", "loss_per_h", "loss_share", "factor")))
         if self.type is int and not value.is_integer():
             raise CellError(f"{value:g} is not a whole number")
         return self.type(value)
+
+    def is_default(self, cell: Cell) -> bool:
+        """For a flag."""
+        return is_flag(cell) and as_flag(cell) == self.default
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,15 @@ class Kind:
     name: str
     columns: tuple[Column, ...]
     parts: tuple[Part, ...]
+
+    @property
+    def has_days(self) -> bool:
+        """Whether a series of its own may have a value for each day."""
+        return any("day" in column.choices for column in self.columns)
+
+    def element(self, name: str) -> str:
+        """As a problem names it."""
+        return f"{self.name}.{name}" if self.name in TABLES else ""
 
     def table(self, *fields: str) -> str:
         """The name of a field's table. It is short, because a sheet's name ends at 31 characters."""

@@ -5,16 +5,18 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
-from gridclear.case import schema
+from gridclear.case import constraints, outages, schema
 from gridclear.case.findings import some
 from gridclear.formats.tables.cells import Cell, as_name, as_text, is_blank, is_flag
 
 _REMARK = re.compile(
     r"(?:.*_)?(?:remarks?|notes?|comments?|descriptions?|memos?|bemerkung(?:en)?|remarques?|observaciones)(?:_\d+)?"
 )
-_LABELS = ("name", "label", "owner", "operator", "company", "fuel", "fuel_type", "technology", "location", "source")
+_LABELS = {"name", "label", "owner", "operator", "company", "fuel", "fuel_type", "technology", "location", "source"}
+_LABELS |= {"zone", "reason", "cause"}
 _FIELD_WORDS = {
     word.rstrip("s")
     for model in (*schema.TABLES.values(), *schema.PARTS.values())
@@ -24,7 +26,8 @@ _FIELD_WORDS = {
 } | {"service", "state", "available", "availability", "active", "enabled", "outage", "commitment", "currency", "unit"}
 _VALUE = re.compile(r"\W*\d.*|series|none|null|nan|inf|unlimited|hard|on|off|x|\W*", re.IGNORECASE | re.DOTALL)
 _REFERENCES = dict.fromkeys(("bus", "from_bus", "to_bus", "source_bus", "sink_bus"), "buses")
-_REFERENCES |= {"parent": "reserves", "reserve_offers": "reserves", "lines": "lines"}
+_REFERENCES |= {"parent": "reserves", "reserve_offers": "reserves", "lines": "lines", "buses": "buses"}
+_AT_HUBS = ("demand_bids", "virtual_bids")
 
 
 def is_remark(name: str) -> bool:
@@ -68,24 +71,40 @@ class Spellings:
         return matches[0]
 
     def mend_references(self, tables: dict[str, dict[str, dict[str, Any]]]) -> None:
-        for element, field in _references(tables):
-            ids, value = tables[_REFERENCES[field]], element[field]
+        nodes = tables["buses"] | tables["hubs"]
+        for table, element, field in _references(tables):
+            value = element[field]
+            if field in ("element", "terms"):
+                meant = partial(self._element, tables, outages.TABLES if field == "element" else constraints.TABLES)
+            else:
+                meant = partial(self.meant, ids=nodes if table in _AT_HUBS else tables[_REFERENCES[field]])
             if isinstance(value, str):
-                element[field] = self.meant(value, ids)
+                element[field] = meant(value)
             elif isinstance(value, list):
-                element[field] = [self.meant(name, ids) for name in value]
-            elif len(mended := {self.meant(name, ids): held for name, held in value.items()}) == len(value):
+                element[field] = [meant(name) for name in value]
+            elif len(mended := {meant(name): held for name, held in value.items()}) == len(value):
                 element[field] = mended
+
+    def _element(self, tables: dict[str, dict[str, Any]], allowed: Collection[str], name: str) -> str:
+        """As `table.id`. The table may be spelt as its sheet is, or left out if only one has the id."""
+        prefix, dot, key = name.partition(".")
+        for table in allowed:
+            if dot and as_name(prefix) in (table, table.removesuffix("_units")):
+                return f"{table}.{self.meant(key, tables[table])}"
+        found = [table for table in allowed if name in tables[table]]
+        found = found or [table for table in allowed if self.meant(name, tables[table]) != name]
+        return f"{found[0]}.{self.meant(name, tables[found[0]])}" if len(found) == 1 else name
 
     def warnings(self) -> list[str]:
         text = f"Names that differ from an id only in case or spacing are read as it: {some(list(self._found))}."
         return [text] if self._found else []
 
 
-def _references(tables: dict[str, dict[str, dict[str, Any]]]) -> Iterator[tuple[dict[str, Any], str]]:
-    for elements in tables.values():
+def _references(tables: dict[str, dict[str, dict[str, Any]]]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    fields = (*_REFERENCES, "element", "terms")
+    for table, elements in tables.items():
         for element in elements.values():
-            yield from ((element, field) for field in _REFERENCES if element.get(field))
+            yield from ((table, element, field) for field in fields if element.get(field))
 
 
 def _folded(name: str) -> str:

@@ -4,31 +4,33 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gridclear.case.schema import FORMAT
-from gridclear.errors import InputError, Problem
+from gridclear.errors import InputError, Problem, TooLargeError
 from gridclear.formats.decoding import ReadLimits
-from gridclear.formats.tables.cells import CellError, as_id, as_name, as_text, is_blank
+from gridclear.formats.tables.cells import CellError, as_name, is_blank
 from gridclear.formats.tables.clock import Clock
+from gridclear.formats.tables.elements import ElementRows
+from gridclear.formats.tables.filling import Filling, Record, SeriesTable, Targets
 from gridclear.formats.tables.frame import HOW_TO_SKIP, find_header, nearest
-from gridclear.formats.tables.layout import CASE, KINDS, Column, Kind, Part, series_label
+from gridclear.formats.tables.layout import BY_DAY, CASE, KINDS, Column, Kind, Part
+from gridclear.formats.tables.long_form import Listing
+from gridclear.formats.tables.moments import is_iso, respell_times
 from gridclear.formats.tables.names import Spellings, is_remark
-from gridclear.formats.tables.records import IN_SERIES, read_cell, read_records, read_series
+from gridclear.formats.tables.records import IN_SERIES, read_cell
 from gridclear.formats.tables.sheets import OLD_EXCEL_MAGIC, ZIP_MAGIC, Opener, Sheet, is_note
-from gridclear.formats.tables.time_columns import find_series_header, read_time_columns, without_serials
-
-Record = dict[str, Any]
+from gridclear.formats.tables.time_columns import without_serials
 
 
 def _names() -> Iterator[tuple[str, str]]:
     for kind in (CASE, *KINDS.values()):
         parts = [kind.table(part.field) for part in kind.parts]
-        for name in (kind.table(), *parts, *(series[0] for series in kind.series())):
+        series = [name + end for name, _, _ in kind.series() for end in ("", BY_DAY)[: 1 + kind.has_days]]
+        for name in (kind.table(), *parts, *series):
             in_full = name.replace(kind.table(), kind.name, 1)
             table = kind.name if name == kind.table() else name
             yield from ((as_name(name), table), (as_name(in_full), table))
@@ -45,9 +47,18 @@ _USUAL_NAMES = {
         "thermal_units": ("generator", "unit", "plant", "thermal"),
         "thermal.offer_blocks": ("offer",),
         "storage_units": ("storage",),
+        "profiled_units": ("renewable", "wind", "solar"),
+        "outages": ("maintenance",),
     }.items()
     for word in words
 }
+
+
+_LAYOUT_FAULTS = ("unknown table", "unknown column", "found no header row")
+_TEMPLATES = (
+    "To see how the tables are laid out, start from a template: `gridclear example --template zonal -o zonal.xlsx`, "
+    "or `--template nodal` for a grid. The page offers both."
+)
 
 
 def table_name(title: str) -> str | None:
@@ -58,8 +69,8 @@ def table_name(title: str) -> str | None:
 def _unknown_table(title: str) -> str:
     name, known = as_name(title), _USUAL_NAMES | _TABLES
     meant = next((known[close] for close in get_close_matches(name, known, n=1, cutoff=0.75)), None)
-    hint = f"did you mean {meant!r}?" if meant else "they are named like buses and thermal_units."
-    return f"unknown table; {hint} `gridclear example -o example.xlsx` writes a workbook to start from {HOW_TO_SKIP}"
+    hint = f"did you mean {meant!r}?" if meant else "they are named like buses and thermal_units"
+    return f"unknown table; {hint} {HOW_TO_SKIP}"
 
 
 def detect(source: bytes | Path) -> bool:
@@ -75,14 +86,17 @@ def detect(source: bytes | Path) -> bool:
 def read(source: bytes | Path, limits: ReadLimits | None = None) -> tuple[dict[str, Any], list[str]]:
     """The native document in a workbook, or in a zip or folder of CSV files, and the warnings."""
     opener = Opener(limits or ReadLimits())
-    reading = _Reading(opener.sheets(source))
+    reading = _Reading(opener.sheets(source), opener.limits)
     return reading.document(), [*opener.warnings, *reading.clock.warnings, *reading.spellings.warnings()]
 
 
 class _Reading:
-    """One pass over the tables: settings, then for each kind its elements, their records and their series."""
+    """One pass over the tables: the settings, the elements with their records, and then the series."""
 
-    def __init__(self, sheets: list[Sheet]) -> None:
+    def __init__(self, sheets: list[Sheet], limits: ReadLimits) -> None:
+        self.limits = limits
+        self.listings: list[Listing] = []
+        self.wanted: list[tuple[Kind, Part | None, Targets]] = []  # the records that series may fill
         self.problems: list[Problem] = []
         self.settings: Record = {}
         self.clock = Clock()
@@ -105,25 +119,32 @@ class _Reading:
         try:
             [start] = without_serials(self.clock, "start_time", [self.settings.get("start_time")])
             self.clock = replace(Clock.of(self.settings | {"start_time": start}), warnings=self.clock.warnings)
-            if not _is_iso(self.settings.get("start_time", "")):
+            if not is_iso(self.settings.get("start_time", "")):
                 self.settings.pop("start_time", None)  # the clock respells it
         except InputError as error:
             self.problems += error.problems
         tables = {name: self._elements(kind) for name, kind in KINDS.items()}
-        self._fill_series(CASE, None, {"value": ("", self.settings)})
+        self._fill_series()
+        self._attempt(partial(respell_times, self.clock, self.settings, tables["outages"]))
         if self.problems:
-            raise InputError(self.problems)
+            lost = any(problem.cause.startswith(_LAYOUT_FAULTS) for problem in self.problems)
+            raise InputError([*self.problems, *([Problem("", "", _TEMPLATES)] if lost else [])])
         self.spellings.mend_references(tables)
         settings = {"format": FORMAT, "periods": 1} | self.clock.settings() | self.settings
         return settings | {name: elements for name, elements in tables.items() if elements}
 
+    def _attempt(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except TooLargeError:
+            raise
+        except InputError as error:
+            self.problems += error.problems
+
     def _each(self, table: str, read_sheet: Callable[[Sheet], None]) -> None:
         for sheet in self.sheets[table]:
-            try:
-                if sheet.rows:
-                    read_sheet(sheet)
-            except InputError as error:
-                self.problems += error.problems
+            if sheet.rows:
+                self._attempt(partial(read_sheet, sheet))
 
     def _read_settings(self, sheet: Sheet) -> None:
         frame = find_header(sheet, ["field"])
@@ -147,116 +168,39 @@ class _Reading:
                 self.problems.append(Problem(frame.place(row), name, str(error)))
 
     def _elements(self, kind: Kind) -> dict[str, Record]:
-        elements: dict[str, Record] = {}
-        faults = len(self.problems)
-        self._each(kind.name, partial(self._read_elements, kind, elements))
-        if len(self.problems) > faults and not elements:
+        rows, faults = ElementRows(kind, self.spellings, self.problems), len(self.problems)
+        self._each(kind.name, rows.read_elements)
+        if len(self.problems) > faults and not rows.elements:
             return {}  # every row of its other tables would only repeat the fault
         for part in kind.parts:
-            held: dict[str, dict[Any, Record]] = defaultdict(dict)
-            self._each(kind.table(part.field), partial(self._read_part, kind, part, elements, held))
-            targets = {series_label(name, key): (name, r) for name in held for key, r in held[name].items()}
-            self._fill_series(kind, part, targets)
-            for name, element in elements.items():
-                if name in held or part.required:
-                    element[part.field] = _assembled(part, held[name])
-        self._fill_series(kind, None, {name: (name, element) for name, element in elements.items()})
-        return elements
+            self._each(kind.table(part.field), partial(rows.read_part, part))
+            self.wanted.append((kind, part, rows.assemble(part)))
+        self.wanted.append((kind, None, {name: (name, element) for name, element in rows.elements.items()}))
+        self.listings += rows.listings.values()
+        return rows.elements
 
-    def _read_elements(self, kind: Kind, elements: dict[str, Record], sheet: Sheet) -> None:
-        places: dict[str, str] = {}
-        for name, record, place in read_records(find_header(sheet, ["id"]), kind.name, kind.columns, self.problems):
-            if name in elements:
-                cause = f"is repeated ({places.get(name, 'an earlier table')}, and {place})"
-                self.problems.append(Problem(f"{kind.name}.{name}", "id", cause))
-            elements[name], places[name] = record, place
-
-    def _read_part(
-        self, kind: Kind, part: Part, elements: dict[str, Record], held: dict[str, dict[Any, Record]], sheet: Sheet
-    ) -> None:
-        frame = find_header(sheet, ["id"])
-        numbered = not (part.keyed or part.bare)
-        in_row_order = numbered and part.key not in map(as_name, frame.header)
-        needed = [part.key, *(column.name for column in part.columns if part.bare)]
-        columns = [Column(part.key, int if numbered else str), *part.columns]
+    def _fill_series(self) -> None:
+        """Tables that list every period come first, as the others are read by the calendar that they state."""
+        filling = Filling(self.clock, self.settings, self.spellings, self.problems, self.limits.max_element_periods)
+        self.wanted.append((CASE, None, {"value": ("", self.settings)}))
+        wanted = [(k, name, c, targets) for k, part, targets in self.wanted for name, p, c in k.series() if p is part]
+        tables: list[SeriesTable] = []
         faults = len(self.problems)
-        for name, record, place in read_records(frame, kind.name, columns, self.problems):
-            if not kind.columns:
-                elements.setdefault(name, {})
-            name = self.spellings.meant(name, elements)
-            if in_row_order:
-                record[part.key] = len(held[name]) + 1
-            if name not in elements:
-                cause = f"is not in the table {kind.name}{nearest(name, elements)}"
-            elif missing := [field for field in needed if field not in record]:
-                cause = f"has no {missing[0]}" if len(self.problems) == faults else ""
-            elif (key := record.pop(part.key)) in held[name]:
-                cause = f"{part.key} {key} is repeated"
-            else:
-                held[name][key], cause = record, ""
-            if cause:
-                self.problems.append(Problem(f"{kind.name}.{name}", part.field, f"{cause} ({place})"))
-            faults = len(self.problems)
 
-    def _fill_series(self, kind: Kind, part: Part | None, targets: dict[str, tuple[str, Record]]) -> None:
-        """Give records their series. `targets` holds, by column header, an element's id and the record."""
-        for table, _, column in (series for series in kind.series() if series[1] is part):
-            faults = len(self.problems)
-            self._each(table, partial(self._read_series, kind, column, targets))
-            if len(self.problems) == faults:
-                self.problems += [
-                    Problem(_element(kind, name), column.name, f"says series, but {table} has no column {label!r}")
-                    for label, (name, record) in targets.items()
-                    if record.get(column.name) is IN_SERIES
-                ]
+        def open_table(kind: Kind, column: Column, targets: Targets, daily: bool, sheet: Sheet) -> None:
+            tables.append(SeriesTable.of(filling, kind, column, targets, sheet, daily))
 
-    def _read_series(self, kind: Kind, column: Column, targets: dict[str, tuple[str, Record]], sheet: Sheet) -> None:
-        frame = find_series_header(sheet)
-        labels = {
-            index: self.spellings.meant(as_text(frame.header[index]), targets)
-            for index in read_time_columns(self.clock, frame, targets)
-        }
-        indices = [
-            index for index, label in labels.items() if label in targets or not frame.passes_over(index, targets)
-        ]
-        periods = self.settings.setdefault("periods", len(frame.rows))
-        if len(frame.rows) != periods:
-            cause = f"has {len(frame.rows)} rows of values, but the case has {periods} periods"
-            raise InputError([Problem(sheet.source, column.name, cause)])
-        numbers = frame.numbers(indices)
-        for index in indices:
-            label = labels[index]
-            name, record = targets.get(label, (label, None))
-            try:
-                if record is None:
-                    hint = nearest(as_id(frame.header[index]), targets)
-                    raise CellError(f"has a column in {sheet.source}, but no row of its own{hint}")
-                _check_unset(record.get(column.name, IN_SERIES), sheet.source)
-                record[column.name] = read_series(frame, index, column, numbers)
-            except CellError as error:
-                self.problems.append(Problem(_element(kind, name), column.name, str(error)))
-
-
-def _is_iso(text: str) -> bool:
-    try:
-        datetime.fromisoformat(text)
-    except ValueError:
-        return False
-    return True
-
-
-def _element(kind: Kind, name: str) -> str:
-    return "" if kind is CASE else f"{kind.name}.{name}"
-
-
-def _check_unset(value: Any, source: str) -> None:
-    if isinstance(value, list):
-        raise CellError(f"its column in {source} is repeated")
-    if value is not IN_SERIES:
-        raise CellError(f"has both a value in its row and a column in {source}; write series in the row, or drop one")
-
-
-def _assembled(part: Part, records: dict[Any, Record]) -> Any:
-    if part.bare:
-        return {key: record[part.columns[0].name] for key, record in records.items()} if part.keyed else list(records)
-    return records if part.keyed else [records[key] for key in sorted(records)]
+        for kind, name, column, targets in wanted:
+            self._each(name, partial(open_table, kind, column, targets, False))
+            self._each(name + BY_DAY, partial(open_table, kind, column, targets, True))
+        steps = [((0, 0) if table.is_complete else (2, -len(table.frame.rows)), table.fill) for table in tables]
+        steps += [((1, -len(listing.times)), partial(listing.fill, filling)) for listing in self.listings]
+        for _, step in sorted(steps, key=lambda step: step[0]):
+            self._attempt(step)
+        if len(self.problems) == faults:
+            self.problems += [
+                Problem(kind.element(name), column.name, f"says series, but {table} has no column {label!r}")
+                for kind, table, column, targets in wanted
+                for label, (name, record) in targets.items()
+                if record.get(column.name) is IN_SERIES
+            ]

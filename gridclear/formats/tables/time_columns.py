@@ -50,39 +50,47 @@ def _with_time_named(header: list[Cell], below: list[Cell], named: bool) -> list
     for index, (title, cell) in enumerate(zip(header, below, strict=False)):
         if as_name(title) not in ("", "unnamed_0") or is_blank(cell):
             continue
-        if is_moment(cell) or (index == first and _is_serial(_count(cell))):
+        if is_moment(cell) or (index == first and _is_serial(as_count(cell))):
             return [*header[:index], "time", *header[index + 1 :]]
-        if index == first and not named and _count(cell) in (0, 1):
+        if index == first and not named and as_count(cell) in (0, 1):
             return [*header[:index], "period", *header[index + 1 :]]
     return None
 
 
-def read_time_columns(clock: Clock, frame: Frame, ids: Collection[str] = ()) -> list[int]:
-    """Check a frame's period and time columns against the calendar, and return the other columns."""
-    columns = _time_columns(frame, ids)
+def time_cells(clock: Clock, frame: Frame, ids: Collection[str] = ()) -> tuple[dict[str, list[Cell]], set[str]]:
+    """The cells of each time column by its plain name, with split dates joined; and the names of those in UTC."""
+    columns = time_columns(frame, ids)
     cells = {name: _span_starts(frame.column(index)) for index, name in columns.items()} if frame.rows else {}
     in_utc = {name for index, name in columns.items() if {"utc", "gmt"} & set(as_name(frame.header[index]).split("_"))}
     if cells.keys() >= set(_DATE_PARTS):
         parts = zip(*(cells.pop(name) for name in _DATE_PARTS), strict=True)
-        with _placed(frame, "year, month, day"):
+        with placed(frame, "year, month, day"):
             cells["date"] = [_date(position, *map(as_text, written)) for position, written in enumerate(parts)]
     elif "day" in cells:
         cells["date"] = cells.pop("day")
     cells = {name: without_serials(clock, name, column) for name, column in cells.items()}
     if "minute" in cells:
-        with _placed(frame, "hour, minute"):
+        with placed(frame, "hour, minute"):
             cells["hour"] = _times_of_day(cells["hour"], cells.pop("minute"))
+    return cells, in_utc
+
+
+def read_time_columns(clock: Clock, frame: Frame, ids: Collection[str] = ()) -> list[int]:
+    """Check a frame's period and time columns against the calendar, and return the other columns."""
+    columns, (cells, in_utc) = time_columns(frame, ids), time_cells(clock, frame, ids)
     if (name := _within_day(cells)) is not None:
-        with _placed(frame, name):
+        with placed(frame, name):
             if in_utc & {"date", name}:
                 raise ClockError(0, "UTC is read only with the date and the time in one column, as 2026-03-01 13:00")
             _follow_days(clock, cells.pop("date"), name, cells.pop(name))
     for name, column in cells.items():
-        with _placed(frame, name):
-            if _count(column[0]) is None:
-                clock.follow(column, _is_ending(name), name in in_utc)
+        with placed(frame, name):
+            if as_count(column[0]) is None:
+                clock.follow(column, is_ending(name), name in in_utc)
             else:
-                _check_counting(column)
+                check_counting(column)
+                if is_ending(name) is None:
+                    clock.firsts.setdefault(name, set()).add(int(as_count(column[0]) != 0))
     return [index for index, _ in frame.titles() if index not in columns]
 
 
@@ -96,7 +104,7 @@ def _is_time_name(name: str) -> bool:
     return name in _PLAIN_NAMES or bool(_OTHER_NAME.fullmatch(name))
 
 
-def _is_ending(name: str) -> bool | None:
+def is_ending(name: str) -> bool | None:
     return True if _ENDING.fullmatch(name) else False if _BEGINNING.fullmatch(name) else None
 
 
@@ -107,7 +115,7 @@ def _span_starts(column: list[Cell]) -> list[Cell]:
     return [span[1] for span in spans] if len(spans) == len(column) > 1 and joined else column
 
 
-def _time_columns(frame: Frame, ids: Collection[str]) -> dict[int, str]:
+def time_columns(frame: Frame, ids: Collection[str]) -> dict[int, str]:
     """An element may be named like a time column, but for the first column with a plain name."""
     spelt = {as_name(cell) for _, cell in frame.titles()}
     titles = []
@@ -134,7 +142,7 @@ def _time_columns(frame: Frame, ids: Collection[str]) -> dict[int, str]:
 
 
 @contextmanager
-def _placed(frame: Frame, column: str) -> Iterator[None]:
+def placed(frame: Frame, column: str) -> Iterator[None]:
     try:
         yield
     except ClockError as error:
@@ -158,9 +166,9 @@ def _is_serial(number: float | None) -> bool:
 
 def without_serials(clock: Clock, name: str, column: list[Cell]) -> list[Cell]:
     """Dates that are written as numbers, as a spreadsheet's count of days or as 20260301."""
-    if name == "period" or _count(column[0]) is None:
+    if name == "period" or as_count(column[0]) is None:
         return column
-    numbers = [_count(cell) or 0 for cell in column]
+    numbers = [as_count(cell) or 0 for cell in column]
     if name == "date" and all(1e7 <= number < 1e8 for number in numbers):
         return [re.sub(r"(....)(..)(..)", r"\1-\2-\3", f"{number:.0f}") for number in numbers]
     if not _is_serial(numbers[0]):
@@ -176,7 +184,7 @@ def without_serials(clock: Clock, name: str, column: list[Cell]) -> list[Cell]:
 def _times_of_day(hours: list[Cell], minutes: list[Cell]) -> list[Cell]:
     times: list[Cell] = []
     for position, pair in enumerate(zip(hours, minutes, strict=True)):
-        hour, minute = map(_count, pair)
+        hour, minute = map(as_count, pair)
         if hour not in range(25) or minute not in range(1 if hour == 24 else 60):
             raise ClockError(position, "beside a minute from 0 to 59, an hour is from 0 to 23")
         times.append(f"{hour:.0f}:{minute:02.0f}")
@@ -186,11 +194,11 @@ def _times_of_day(hours: list[Cell], minutes: list[Cell]) -> list[Cell]:
 def _within_day(cells: dict[str, list[Cell]]) -> str | None:
     """The column that places each row within its date, if the dates leave that open."""
     days = [as_text(cell).removesuffix(" 00:00:00") for cell in cells.get("date", [])]
-    if not days or _count(days[0]) is not None or any(":" in day for day in days):
+    if not days or as_count(days[0]) is not None or any(":" in day for day in days):
         return None
     others = [name for name in cells if name != "date"]
     for name in others:
-        if _count(cells[name][0]) is None:
+        if as_count(cells[name][0]) is None:
             return name
     daily = len(set(days)) == len(days) > 1
     numbered = sorted(others, key=lambda name: name == "period")
@@ -200,9 +208,9 @@ def _within_day(cells: dict[str, list[Cell]]) -> str | None:
 def _follow_days(clock: Clock, days: list[Cell], name: str, column: list[Cell]) -> None:
     """Follow dates beside times of day, or beside the numbers of their hours or periods."""
     written = [as_text(day).removesuffix(" 00:00:00") for day in days]
-    numbers = [_count(cell) for cell in column]
+    numbers = [as_count(cell) for cell in column]
     if all(number is None for number in numbers[:2]):
-        clock.follow([_on_day(day, cell) for day, cell in zip(written, column, strict=True)], _is_ending(name))
+        clock.follow([on_day(day, cell) for day, cell in zip(written, column, strict=True)], is_ending(name))
     elif name == "time" and all(n is not None and 0 <= n <= 1 for n in numbers) and any(n % 1 for n in numbers if n):
         clock.warn("The numbers under time are read as fractions of a day, as Excel holds a time.")
         minutes = (round((number or 0) * _DAY_MINUTES) for number in numbers)
@@ -211,7 +219,7 @@ def _follow_days(clock: Clock, days: list[Cell], name: str, column: list[Cell]) 
         _follow_numbered(clock, written, name, column)
 
 
-def _on_day(day: str, cell: Cell) -> Cell:
+def on_day(day: str, cell: Cell) -> Cell:
     if isinstance(cell, timedelta) or (isinstance(cell, datetime) and cell.year <= 1900):  # 24:00 in a workbook
         elapsed = cell if isinstance(cell, timedelta) else cell - datetime(1899, 12, 31)
         minutes = round(elapsed.total_seconds() / 60)
@@ -224,10 +232,12 @@ def _on_day(day: str, cell: Cell) -> Cell:
 def _follow_numbered(clock: Clock, days: list[str], name: str, column: list[Cell]) -> None:
     numbers = []
     for position, cell in enumerate(column):
-        if (number := _count(cell)) is None or not number.is_integer() or not 0 <= number <= 1e6:
+        if (number := as_count(cell)) is None or not number.is_integer() or not 0 <= number <= 1e6:
             raise ClockError(position, f"{as_text(cell)[:40]!r} is not the number of an hour or a period")
         numbers.append(int(number))
     first = 0 if name.startswith(("hour_beginning", "hour_start")) else min(*numbers, 1)
+    if is_ending(name) is None:
+        clock.firsts.setdefault(name, set()).add(first)
     running = len(set(days)) > 1 and all(later == earlier + 1 for earlier, later in pairwise(numbers))
     if running:  # they do not start again each day
         starts = dict(zip(days[::-1], numbers[::-1], strict=True)) | {days[0]: first}
@@ -268,7 +278,7 @@ def _usual_day(days: list[str], numbers: list[int]) -> int:
     return next(whole, usual)
 
 
-def _count(cell: Cell) -> float | None:
+def as_count(cell: Cell) -> float | None:
     try:
         return Numbers(list, ";").read(re.sub(r"(?i)^\s*HE\s*", "", cell) if isinstance(cell, str) else cell)
     except CellError:
@@ -276,13 +286,13 @@ def _count(cell: Cell) -> float | None:
 
 
 def _is_counting(cells: list[Cell]) -> bool:
-    first = int(_count(cells[0]) != 0)
-    return all(_count(cell) == first + position for position, cell in enumerate(cells))
+    first = int(as_count(cells[0]) != 0)
+    return all(as_count(cell) == first + position for position, cell in enumerate(cells))
 
 
-def _check_counting(cells: list[Cell]) -> None:
-    first = int(_count(cells[0]) != 0)
+def check_counting(cells: list[Cell]) -> None:
+    first = int(as_count(cells[0]) != 0)
     for position, cell in enumerate(cells):
-        if _count(cell) != first + position:
+        if as_count(cell) != first + position:
             cause = "periods count up from 0 or 1, one a row, and times are written as 2026-03-01 13:00"
             raise ClockError(position, f"{as_text(cell)[:40]!r} should be {first + position}: {cause}")

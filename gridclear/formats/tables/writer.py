@@ -9,7 +9,7 @@ from typing import Any
 from gridclear.errors import InputError, Problem
 from gridclear.formats.tables.cells import FORMULA_STARTS, needs_guard
 from gridclear.formats.tables.clock import Clock
-from gridclear.formats.tables.layout import CASE, KINDS, NULL, SERIES, Column, Kind, Part, series_label
+from gridclear.formats.tables.layout import BY_DAY, CASE, KINDS, NULL, SERIES, Column, Kind, Part, series_label
 from gridclear.formats.tables.reader import table_name
 from gridclear.formats.tables.saving import MAX_COLUMNS, Table, Value, to_csv, to_workbook
 from gridclear.formats.tables.sheets import CSV_SUFFIXES
@@ -34,16 +34,27 @@ def write(document: dict[str, Any], path: str | Path) -> None:
 def _tables(document: dict[str, Any]) -> Iterator[Table]:
     times = [moment.isoformat() for moment in Clock.of(document).times(document["periods"])]
     yield Table(CASE.name, ["field", "value"], [[column.name, _cell(document, column)] for column in CASE.columns])
-    yield from _series_tables(CASE, {"value": document}, times)
+    yield from _series_tables(CASE, {"value": document}, times, document["periods"])
     for kind in KINDS.values():
         elements = document.get(kind.name, {})
+        if kind.has_days:
+            elements = {name: _with_single_bounds(element) for name, element in elements.items()}
         rows = [[name, *(_cell(element, column) for column in kind.columns)] for name, element in elements.items()]
         yield Table(kind.name, ["id", *(column.name for column in kind.columns)], rows)
         for part in kind.parts:
             rows = [[name, key, *(_cell(r, c) for c in part.columns)] for name, key, r in _records(elements, part)]
             if rows:
                 yield Table(kind.table(part.field), ["id", part.key, *(column.name for column in part.columns)], rows)
-        yield from _series_tables(kind, elements, times)
+        yield from _series_tables(kind, elements, times, document["periods"])
+
+
+def _with_single_bounds(constraint: dict[str, Any]) -> dict[str, Any]:
+    """The horizon has one bound, which a list may hold."""
+    if constraint.get("over") != "horizon":
+        return constraint
+    return constraint | {
+        key: value[0] for key, value in constraint.items() if isinstance(value, list) and not value[1:]
+    }
 
 
 def _cell(record: dict[str, Any], column: Column) -> Value:
@@ -65,17 +76,26 @@ def _records(elements: Elements, part: Part) -> Iterator[tuple[str, str | int, d
                 yield name, record, {}
 
 
-def _series_tables(kind: Kind, elements: Elements, times: list[str]) -> Iterator[Table]:
+def _series_tables(kind: Kind, elements: Elements, times: list[str], periods: int) -> Iterator[Table]:
+    dates = list(dict.fromkeys(time[:10] for time in times))
     for name, part, column in kind.series():
         records = {series_label(e, key): record for e, key, record in _records(elements, part)} if part else elements
         series = {label: values for label, r in records.items() if isinstance(values := r.get(column.name), list)}
+        by_day = {label: series.pop(label) for label in list(series) if kind.has_days and len(series[label]) != periods}
         if series:
-            clock = {"time": times} if times and "time" not in records else {}
-            rows = [
-                [period, *(NULL if value is None else value for value in values)]
-                for period, values in enumerate(zip(*clock.values(), *series.values(), strict=True))
-            ]
-            yield Table(name, ["period", *clock, *series], rows)
+            yield _series_table(name, "period", {"time": times} if times and "time" not in records else {}, series)
+        if by_day:
+            yield _series_table(
+                name + BY_DAY, "day", {"date": dates} if dates and "date" not in records else {}, by_day
+            )
+
+
+def _series_table(name: str, counter: str, clock: dict[str, list[str]], series: dict[str, list[Any]]) -> Table:
+    rows = [
+        [number, *(NULL if value is None else value for value in values)]
+        for number, values in enumerate(zip(*clock.values(), *series.values(), strict=True))
+    ]
+    return Table(name, [counter, *clock, *series], rows)
 
 
 def _for_workbook(table: Table) -> Iterator[Table]:

@@ -2,7 +2,11 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT = "gridclear-result/1"
 
@@ -27,6 +31,22 @@ class Result(dict[str, Any]):
     @property
     def gap(self) -> float | None:
         return self["gap"]
+
+    def table(self, name: str) -> "pandas.DataFrame":
+        """One of the tables that `gridclear export` writes, such as ``buses`` or ``settlement``. It needs pandas."""
+        return import_module("gridclear.export.frames").frame(self, name)
+
+    @property
+    def plot(self) -> Any:
+        """Draws plotly figures: ``plot.dispatch()``, ``plot.prices()`` and ``plot.commitment()``."""
+        return import_module("gridclear.plots").Plots(self)
+
+    def _repr_html_(self) -> str:
+        return import_module("gridclear.notebook").result_html(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Or else IPython saves the whole dictionary in the notebook, as text beside the summary."""
+        printer.text(repr(self))
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={self.get(key)!r}" for key in ("status", "total_cost", "lower_bound", "gap"))

@@ -78,10 +78,64 @@ def test_every_series_of_the_result_has_a_column(result):
     tables = {
         name: part for name, part in schema["properties"].items() if "$ref" in str(part.get("additionalProperties"))
     }
-    assert len(tables) >= 10
+    assert len(tables) >= 14
+    for_the_next_day = {"initial_status_h", "out", "after_outage", "initial_starts"}
+    left_out = for_the_next_day | {"uncapped_lmp", "base_flow_mw", "price_by_period", "source_bus", "sink_bus"}
     for name, part in tables.items():
         fields = schema["$defs"][part["additionalProperties"]["$ref"].split("/")[-1]]["properties"]
-        assert set(fields) - set(rows(result, name)[0]) <= {"initial_status_h", "reserve_mw", "uncapped_lmp"}
+        element = dict.fromkeys(fields, (1, 1)) | {"over": "period", "reserve_mw": {"spin": [1, 1]}}
+        header = rows(result | {name: {"x": element}}, name)[0]
+        assert set(fields) - {column.partition(".")[0] for column in header} <= left_out
+
+
+def test_columns_of_losses_come_last_and_only_with_losses(result):
+    usual = ["id", "period", "timestamp", "load_mw", "lmp", "energy", "congestion", "shed_mw", "spill_mw"]
+    assert rows(result, "buses")[0] == usual
+    lossy = copy.deepcopy(result)
+    lossy["buses"]["Київ"] |= {"loss": [0.5, 2], "loss_factor": [-0.05, -0.1]}
+    header, *body = rows(lossy, "buses")
+    assert header == [*usual, "loss", "loss_factor"]
+    assert [row[-2:] for row in body] == [["0.0", "0.0"], ["0.0", "0.0"], ["0.5", "-0.05"], ["2", "-0.1"]]
+
+
+@pytest.mark.parametrize(
+    ("times", "step", "days"),
+    [
+        (["2026-03-28T23:00:00+01:00", "2026-03-29T00:00:00+01:00", "2026-03-29T01:00:00+01:00"], 60, [0, 1, 1, 2]),
+        (None, 720, [0, 2, 2, 1]),
+    ],
+)
+def test_a_constraint_has_a_row_for_each_period_or_day_or_the_horizon(result, times, step, days):
+    def limit(over, values):
+        return {"over": over, "value": values, "shadow_price": [7] * len(values), "direction": [1] * len(values)}
+
+    limits = {
+        "p": limit("period", [1, 2, 3]),
+        "d": limit("day", [4, 5]),
+        "h": limit("horizon", [6]) | {"violation": [2]},
+    }
+    result = result | {"periods": 3, "timestamps": times, "step_minutes": step, "constraints": limits}
+    header, *body = rows(result, "constraints")
+    found = [dict(zip(header, row, strict=True)) for row in body]
+    spans = [int(row[column]) for row in found for column in ("period", "periods")]
+    assert spans == [0, 1, 1, 1, 2, 1, *days, 0, 3]
+    assert [row["value"] for row in found] == list("123456")
+    assert [row["violation"] for row in found[-2:]] == ["0.0", "2"]
+    assert found[4].get("timestamp") == (times and times[1])
+
+
+def test_windows_and_two_settlements(result):
+    assert len(rows(result, "windows")) == len(rows(result, "two_settlement")) == 1
+    result = copy.deepcopy(result)
+    window = {"first_period": 1, "last_period": 1, "look_ahead_periods": 0, "status": "optimal", "gap": 0, "seconds": 2}
+    money = {"load_payment": 9, "generator_revenue": 5, "congestion_rent": 3, "loss_surplus": 1, "reserve_payment": 2}
+    result |= {"windows": [window], "two_settlement": {"day_ahead": money, "real_time": money}}
+    result["settlement"]["loads"]["Київ"] |= {"day_ahead_revenue": -8, "real_time_revenue": 1}
+    assert rows(result, "windows")[1] == ["1", TIMES[1], "1", "1", "0", "optimal", "0", "2"]
+    assert rows(result, "two_settlement")[2] == ["real_time", "9", "5", "3", "1", "2"]
+    header, *_, town = rows(result, "settlement")
+    assert (header[-2:], town[-2:]) == (["day_ahead_revenue", "real_time_revenue"], ["-8", "1"])
+    assert openpyxl.load_workbook(io.BytesIO(export.workbook(result))).sheetnames[-2:] == ["two_settlement", "windows"]
 
 
 def test_in_the_workbook_text_stays_text_and_numbers_are_exact(result):

@@ -75,6 +75,10 @@ FIELDS = FIELDS | set(CaseDocument.model_fields)
 @given(values_of(CaseDocument), st.sampled_from(TARGETS), st.sampled_from([None, "2026-10-25T02:00:00+02:00"]))
 def test_any_document_of_the_schema_survives(document, target, start):
     document |= {"start_time": start, "time_zone": start and "Europe/Paris", "step_minutes": 60.0}
+    for outage in document["outages"].values():  # a bare id would gain its table
+        outage["element"] = f"hubs.{outage['element']}"
+    for constraint in document["constraints"].values():
+        constraint["terms"] = {f"hubs.{name}": weight for name, weight in constraint["terms"].items()}
     with tempfile.TemporaryDirectory() as folder:
         tables.write(document, Path(folder, target))
         assert stated(tables.read(Path(folder, target))[0]) == stated(document)
@@ -94,12 +98,12 @@ def test_valid_cases_survive_in_order(seed, target, tmp_path):
 
 
 def test_a_table_too_wide_for_a_sheet_goes_on_in_the_next(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "MAX_COLUMNS", 4)
+    monkeypatch.setattr(writer, "MAX_COLUMNS", 5)
     monkeypatch.setattr(saving, "MAX_ROWS", 12)
     document = {"format": "gridclear/1", "periods": 2, "buses": {f"b{n}": {"load_mw": [n, 2.5]} for n in range(13)}}
     monkeypatch.setattr(writer, "KINDS", {"buses": layout.KINDS["buses"]})
     assert through_tables(document, tmp_path / "a.xlsx") == CaseDocument.model_validate(document).model_dump_json()
-    assert {"buses (2)", "buses.load_mw (5)"} <= set(openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames)
+    assert {"buses (2)", "buses.load_mw (4)"} <= set(openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames)
 
 
 def test_a_table_of_one_column_keeps_ids_that_hold_separators(tmp_path):
@@ -111,7 +115,7 @@ def test_a_table_of_one_column_keeps_ids_that_hold_separators(tmp_path):
 def test_every_table_name_fits_a_sheet():
     names = [name for kind in layout.KINDS.values() for name, _, _ in kind.series()]
     assert "thermal.cost_curve.cost_per_h" in names
-    assert max(map(len, names)) <= 31
+    assert max(map(len, [*names, f"constraints.max{layout.BY_DAY}"])) <= 31
 
 
 def test_a_folder_with_another_cases_tables_is_left_alone(tmp_path):

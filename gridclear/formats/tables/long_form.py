@@ -24,8 +24,7 @@ _AMOUNTS = {
     **dict.fromkeys(("offer_blocks", "blocks", "demand_bids", "virtual_bids", "block_orders"), "mw"),
     "reserve_offers": "max_mw",
 }
-"""The field that is 0 in a period for which an offer has no row."""
-_ABSENT = object()
+"""The field that is 0, with its price, in a period for which an offer has no row."""
 
 
 class Listing:
@@ -132,9 +131,6 @@ class Listing:
             for column in self.varying.values():
                 if column.name in fields:
                     record[column.name] = self._values(key, column, record, by_period, count, zeroed)
-        stacked = [records[key][0] for key in sorted(records)] if self.part and not self.part.keyed else None
-        for stack in [stacked] if stacked else [[record] for record, _ in records.values()]:
-            _price_what_is_absent(stack)
         for record, _ in records.values():
             record.update({f: v[0] for f, v in record.items() if isinstance(v, list) and len(set(v)) == 1})
         return count - len(named) if amount and not has_usual else 0
@@ -148,7 +144,7 @@ class Listing:
         values = []
         for period in range(count):
             if period not in rows and amount:
-                values.append(0.0 if column.name == amount else _ABSENT)
+                values.append(0.0)
             elif (value := rows.get(period, {}).get(column.name, usual)) is IN_SERIES:
                 what = column.name if period in rows else "row"
                 raise CellError(f"{self._label(key)}has no {what} for period {period}, counted from 0")
@@ -158,15 +154,6 @@ class Listing:
 
     def _label(self, key: Any) -> str:
         return f"{self.part.key} {key} " if self.part else ""
-
-
-def _price_what_is_absent(stack: list[Record]) -> None:
-    """A block of 0 MW takes the price of its neighbour, so that the prices stay in order."""
-    prices = [record["price"] for record in stack if "price" in record]
-    for position, series in enumerate(prices):
-        for period in [t for t, price in enumerate(series) if price is _ABSENT] if isinstance(series, list) else ():
-            others = (p[period] if isinstance(p, list) else p for p in (*prices[:position][::-1], *prices[position:]))
-            series[period] = next((price for price in others if price is not _ABSENT), 0.0)
 
 
 def _orders(frame: Frame, times: dict[When, Row]) -> Iterator[list[When]]:

@@ -57,7 +57,7 @@ _USUAL_NAMES = {
 _LAYOUT_FAULTS = ("unknown table", "unknown column", "found no header row")
 _TEMPLATES = (
     "To see how the tables are laid out, start from a template: `gridclear example --template zonal -o zonal.xlsx`, "
-    "or `--template nodal` for a grid. The page offers both."
+    "or `--template nodal` for a grid. The page offers both. `gridclear example -o example.xlsx` has every column."
 )
 
 

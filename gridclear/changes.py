@@ -117,5 +117,5 @@ def assumptions(case: Case) -> list[str]:
 
 
 def _rebuilt(case: Case, document: Record) -> Case:
-    changed = parse_case(plain(document))
+    changed = parse_case(document)
     return replace(changed, warnings=tuple(dict.fromkeys([*assumptions(case), *changed.warnings])))

@@ -20,7 +20,8 @@ def test_amounts_for_a_half_hour_step_become_hourly_rates():
     assert (case.periods, case.step_h) == (2, 0.5)
     assert case.thermal.curve_cost_per_h[0, 0].tolist() == [200, 1000, 2600]
     assert case.thermal.startup_cost.tolist() == [[50, 80]]
-    assert (case.thermal.ramp_up_mw_per_h, case.thermal.ramp_down_mw_per_h, case.thermal.min_up_h) == (40, inf, 1)
+    assert (case.thermal.ramp_up_mw_per_h[0, 0], case.thermal.ramp_down_mw_per_h[0, 0]) == (40, inf)
+    assert case.thermal.min_up_h == 1
     assert case.thermal.forced.tolist() == [[FREE, 1]]
     assert case.balance_penalty.tolist() == [2000, 2000]
     assert (case.lines.susceptance, case.lines.penalty[0, 0]) == (12, 10_000)

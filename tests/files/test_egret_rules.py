@@ -16,7 +16,7 @@ from tests.files import test_against_egret as seeded
 from tests.files.test_egret import model, native, piecewise, series, thermal
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "cases" / "egret"
-EGRET_COSTS = {}
+EGRET_COSTS = {0: 17178.188, 1: 11017.512, 2: 4287.233}
 
 
 def supply(*amounts):

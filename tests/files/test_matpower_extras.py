@@ -102,11 +102,12 @@ def test_the_star_is_for_units_with_no_row_of_their_own():
 
 
 def test_areas_are_zones_and_a_resistance_that_is_negative_or_unknown_is_none():
-    data = case_file("mpc.branch(1, BR_R) = -1; mpc.branch(2, 3) = f(1);", bus=[bus(1), bus(2), bus(3, 9, area=7)])
+    data = case_file("mpc.branch(1, BR_R) = -1;", bus=[bus(1), bus(2), bus(3, 9, area=7)])
     document, warnings = read(data)
     assert [entry["zone"] for entry in document["buses"].values()] == ["1", "1", "7"]
-    assert [line.get("resistance_pu") for line in document["lines"].values()] == [None, None, 0.01]
-    assert "only with losses: l1, l2." in warnings
+    assert [line.get("resistance_pu") for line in document["lines"].values()] == [None, 0.01, 0.01]
+    assert "only with losses: l1." in warnings
+    assert "only with losses: l1, l2, l3." in read(case_file("mpc.branch(:, BR_R) = guess(1);"))[1]
 
 
 def test_n_1_leaves_out_a_tie():

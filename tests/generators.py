@@ -1,20 +1,24 @@
 """Seeded tiny cases that are valid, mostly feasible, and as awkward as the rules allow."""
 
+import copy
 import random
 
 from gridclear.errors import InputError
 from gridclear.formats import parse_case
+from tests.further_rules import RULES
 
 UPWARD, DOWNWARD = ("spinning", "non_spinning", "ramp_up"), ("spinning_down", "ramp_down")
 
 
-def awkward_case(seed, *, units=3, periods=4, buses=None, network=True, products=True, storage=True, hard=True):
+def awkward_case(
+    seed, *, units=3, periods=4, buses=None, network=True, products=True, storage=True, hard=True, rules=()
+):
     """A native document.
 
     network=False leaves one bus. products=False leaves thermal units, profiled units and at most one
     spinning reserve, with no shut-down costs, HVDC links, interfaces or phase shifts. storage=False
     leaves out storage and block orders. hard=False puts a penalty on every limit, so the case is all
-    but surely feasible.
+    but surely feasible. `rules` names those of `RULES` to add.
     """
     maker = _Maker(seed, periods, products, hard)
     count = 1 if not network else buses or maker.rng.randint(2, 5)
@@ -33,7 +37,22 @@ def awkward_case(seed, *, units=3, periods=4, buses=None, network=True, products
         case |= maker.grid()
     if products and storage:
         case["block_orders"] = maker.some("o", maker.block_order, 0.3)
+    for rule in RULES:
+        if rule in rules:
+            _add(maker, rule, case)
     return {key: value for key, value in case.items() if value != {}}
+
+
+def _add(maker, rule, case):
+    """Draw until the case does not contradict itself."""
+    for _ in range(200):
+        RULES[rule](maker, trial := copy.deepcopy(case))
+        try:
+            parse_case(trial)
+        except InputError:
+            continue
+        return case.update(trial)
+    raise AssertionError(f"no valid {rule} in 200 draws")
 
 
 class _Maker:

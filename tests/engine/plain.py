@@ -1,12 +1,12 @@
 """The market's rules written out plainly, with nothing from the engine but the case's arrays.
 
 Each unit picks one of its valid on/off patterns. The network has an angle for every bus in the base case and
-after every contingency, and every bus has its shed and spill columns.
+after every contingency, and every bus has its shed and spill columns. Losses are linear, at given base flows.
 """
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +17,7 @@ from gridclear.case.arrays import BlockKind, ReserveKind
 
 UPWARD = ReserveKind.SPINNING, ReserveKind.RAMP_UP
 DOWNWARD = ReserveKind.SPINNING_DOWN, ReserveKind.RAMP_DOWN
+TABLES = {BlockKind.PROFILED: "profiled_units", BlockKind.BID: "demand_bids"}
 
 
 def scaled(factor, terms):
@@ -71,18 +72,22 @@ def switching_cost(case, unit, pattern):
     """What the starts and stops of an on/off pattern cost, or None if it is not allowed."""
     units = case.thermal
     was_on, hours, cost = units.initial_status_h[unit] > 0, abs(units.initial_status_h[unit]), 0.0
-    if was_on and not pattern[0] and units.initial_output_mw[unit] > units.shutdown_limit_mw[unit] + 1e-6:
+    out, excused, starts = units.out[unit], units.after_outage[unit], Counter({0: units.initial_starts[unit]})
+    if was_on and not (pattern[0] or out[0]) and units.initial_output_mw[unit] > units.shutdown_limit_mw[unit] + 1e-6:
         return None
     for t, on in enumerate(pattern):
         if units.forced[unit, t] == 1 - on:
             return None
         if on != was_on:
-            if hours < (units.min_up_h if was_on else units.min_down_h)[unit] - 1e-9:
+            if hours < (units.min_up_h if was_on else units.min_down_h)[unit] - 1e-9 and not (out[t] or excused):
+                return None
+            starts[case.day[t]] += on
+            if on and starts[case.day[t]] > units.max_starts[unit]:
                 return None
             reached = [k for k, delay in enumerate(units.startup_delay_h[unit]) if delay <= hours + 1e-9]
             cost += units.startup_cost[unit, max(reached, default=0)] if on else units.shutdown_cost[unit]
             was_on, hours = on, 0.0
-        hours += case.step_h
+        hours, excused = hours + case.step_h, (excused or out[t]) and not on
     return cost
 
 
@@ -112,10 +117,11 @@ class PlainUnit:
         return terms
 
     def _may_start(self, pattern, t):
-        """Whether the unit is off in period t, and has been for its minimum down time when that begins."""
+        """Whether the unit is off in period t, and has been for its minimum down time or an outage when that begins."""
         units, hours = self.case.thermal, max(-self.case.thermal.initial_status_h[self.unit], 0)
-        for on in pattern[:t]:
-            hours = 0 if on else hours + self.case.step_h
+        hours = math.inf if units.after_outage[self.unit] else hours
+        for on, out in zip(pattern[:t], units.out[self.unit], strict=False):
+            hours = 0 if on else math.inf if out else hours + self.case.step_h
         return not pattern[t] and hours >= units.min_down_h[self.unit] - 1e-9
 
     def _at_most(self, terms, limit, when):
@@ -140,9 +146,9 @@ class PlainUnit:
         self._at_most(top + scaled(-1, before), units.ramp_up_mw_per_h[i, t] * step + initial, running)
         self._at_most(before + scaled(-1, bottom), units.ramp_down_mw_per_h[i, t] * step - initial, running)
         self._at_most(top, units.startup_limit_mw[i, t], self._when(t, 1, before=0))
-        self._at_most(top, units.shutdown_limit_mw[i], stopping)
+        self._at_most(top, math.inf if units.out[i, t + 1 : t + 2].any() else units.shutdown_limit_mw[i], stopping)
         self._at_most(held[ReserveKind.RAMP_UP] + held[ReserveKind.RAMP_DOWN], 0, stopping)
-        offline = units.offline_reserve_mw[i, t] * (units.forced[i, t] != 0)
+        offline = units.offline_reserve_mw[i, t] * (units.forced[i, t] != 0 or units.standby[i, t])
         ready = [(1, column) for pattern, column in self.patterns.items() if self._may_start(pattern, t)]
         sheet.row(held[ReserveKind.NON_SPINNING] + scaled(-offline, ready), upper=0)
         self.output.append(output)
@@ -175,7 +181,8 @@ class PlainStore:
             units.charge_efficiency[at],
             units.discharge_efficiency[at],
         )
-        sheet.row([(-1, level), (units.retention[at], before), (into * step, charge), (-step / out, give)], 0, 0)
+        stored = [(into, charge), (-1 / out, give), (1, sheet.column(0, units.inflow_mw[at]))]
+        sheet.row([(-1, level), (units.retention[at], before), *scaled(step, stored)], 0, 0)
         net, export, exporting = [(1, give), (-1, charge)], sheet.column(), sheet.column(0, 1, integer=True)
         sheet.row([(1, export), (-units.max_discharge_mw[at], exporting)], upper=0)
         sheet.row([(1, export), *scaled(-1, net), (units.max_charge_mw[at], exporting)], upper=units.max_charge_mw[at])
@@ -195,26 +202,45 @@ class PlainStore:
         return level
 
 
+def lines_out(case, t):
+    return tuple(np.flatnonzero(case.lines.out[:, t]).tolist())
+
+
 def count_islands(case, lost=()):
     alive = [line for line in range(len(case.lines.ids)) if line not in lost]
     ends = case.lines.source[alive], case.lines.target[alive]
     return connected_components(sp.coo_array((np.ones(len(alive)), ends), (len(case.buses.ids),) * 2), False)[0]
 
 
-def studied_outages(case):
-    return [lost for lost in case.contingencies.lines if lost and count_islands(case, lost) == count_islands(case)]
+def studied_outages(case, t=0):
+    """For each contingency that holds in period t, all the lines that are then missing."""
+    out = lines_out(case, t)
+    missing = [tuple(sorted({*lost, *out})) for lost in case.contingencies.lines]
+    return [lost for lost in missing if lost != out and count_islands(case, lost) == count_islands(case, out)]
+
+
+def base_flows(case, result):
+    """[line, T]."""
+    return np.array([result["lines"][name].get("base_flow_mw", [0] * case.periods) for name in case.lines.ids])
 
 
 class PlainMarket:
-    def __init__(self, case):
+    """`more_load[bus, t]` and `more_room[row]` are columns at 0, in MW and MWh, for finite differences."""
+
+    def __init__(self, case, base_flow_mw=None):
         self.case, self.sheet = case, Sheet()
+        self.base_flow_mw = base_flow_mw if case.losses else np.zeros(case.lines.out.shape)
         self.units = [PlainUnit(self.sheet, case, i) for i in range(len(case.thermal.ids))]
         self.stores = [PlainStore(self.sheet, case, i) for i in range(len(case.storage.ids))]
-        self.accepted = [self.sheet.column(0, 1, integer=True) for _ in case.block_orders.ids]
+        self.accepted = [self.sheet.column(k == 1, k != 0, integer=True) for k in case.block_orders.forced]
+        self.more_load = {at: self.sheet.column(0, 0) for at in np.ndindex(case.buses.load_mw.shape)}
+        self.more_room = [self.sheet.column(0, 0) for _ in case.constraints.penalty]
+        self.amounts = defaultdict(list)  # terms, by table, id and period
         self.injections = [self._injections(t) for t in range(case.periods)]
         for t, injected in enumerate(self.injections):
             self._requirements(t)
             self._network(t, injected)
+        self._constraints()
 
     def optimum(self):
         return self.sheet.solve()
@@ -242,18 +268,44 @@ class PlainMarket:
             steps = map(self._penalty, case.reserves.shortage_price[product, t], case.reserves.shortage_mw[product, t])
             self.sheet.row(ones([*held[product], *steps]), lower=required)
 
+    def _spread(self, node):
+        """The buses of a bus or a hub, and the share of each."""
+        hubs, buses = self.case.hubs, len(self.case.buses.ids)
+        own = hubs.term_hub == node - buses
+        return [(node, 1)] if node < buses else list(zip(hubs.term_bus[own], hubs.term_weight[own], strict=True))
+
+    def _link(self, k, t, injected):
+        """It sends one way or the other."""
+        sheet, links = self.sheet, self.case.blocks
+        low, high, arrives = links.min_mw[k, t], links.max_mw[k, t], 1 - links.loss_share[k]
+        ahead, back = (sheet.column(cost=links.cost[k, t] * self.case.step_h) for _ in range(2))
+        forward = sheet.column(0, 1, integer=True)
+        sheet.row([(1, ahead), (-max(high, 0), forward)], upper=0)
+        sheet.row([(1, back), (max(-low, 0), forward)], upper=max(-low, 0))
+        sheet.row(flow := [(1, ahead), (-1, back)], low, high)
+        injected[links.source[k]] += [(arrives, ahead), (-1, back)]
+        injected[links.sink[k]] += [(-1, ahead), (arrives, back)]
+        return flow
+
     def _injections(self, t):
         case, blocks, injected, produced = self.case, self.case.blocks, defaultdict(list), defaultdict(list)
-        for unit, bus in zip(self.units, case.thermal.bus, strict=True):
+        for name, unit, bus in zip(case.thermal.ids, self.units, case.thermal.bus, strict=True):
             injected[bus] += unit.output[t]
             produced[bus] += unit.output[t]
-        for store, bus in zip(self.stores, case.storage.bus, strict=True):
+            self.amounts["thermal_units", name, t] = unit.output[t]
+        for name, store, bus in zip(case.storage.ids, self.stores, case.storage.bus, strict=True):
             injected[bus] += store.net[t]
             produced[bus].append((1, store.export[t]))
-        for k, kind in enumerate(blocks.kind):
+            self.amounts["storage_units", name, t] = store.net[t]
+        for k, (name, kind) in enumerate(zip(blocks.ids, blocks.kind, strict=True)):
+            if kind == BlockKind.HVDC:
+                self.amounts["hvdc_links", name, t] = self._link(k, t, injected)
+                continue
             amount = self.sheet.column(blocks.min_mw[k, t], blocks.max_mw[k, t], blocks.cost[k, t] * case.step_h)
-            injected[blocks.source[k]].append((1, amount))
-            injected[blocks.sink[k]].append((-1, amount))
+            self.amounts[TABLES.get(kind, "virtual_bids"), name, t].append((1, amount))
+            for node, sign in ((blocks.source[k], 1), (blocks.sink[k], -1)):
+                for bus, share in self._spread(node):
+                    injected[bus].append((sign * share, amount))
             if kind == BlockKind.PROFILED:
                 produced[blocks.source[k]].append((1, amount))
         orders = case.block_orders
@@ -262,25 +314,37 @@ class PlainMarket:
         ):
             injected[bus].append((mw, accepted))
             self.sheet.pay([(mw, accepted)], -price * case.step_h)
+        for name, accepted, mw in zip(orders.ids, self.accepted, orders.mw[:, t], strict=True):
+            self.amounts["block_orders", name, t] = [(mw, accepted)]
         for bus, load in enumerate(case.buses.load_mw[:, t]):
             shed, spill = self._penalty(case.balance_penalty[t], max(load, 0)), self._penalty(case.balance_penalty[t])
             self.sheet.row([(1, spill), *scaled(-1, produced[bus])], upper=max(-load, 0))
-            injected[bus] += [(1, shed), (-1, spill), (-load, self.sheet.column(1, 1))]
+            injected[bus] += [(1, shed), (-1, spill), (-load, self.sheet.column(1, 1)), (-1, self.more_load[bus, t])]
         return [injected[bus] for bus in range(len(case.buses.ids))]
 
-    def _flows(self, injected, lost):
-        """The flow column of each line that is left, tied to the angles and to the balance of each bus."""
+    def _flows(self, lost):
+        """The flow column of each line that is left, tied to the angles."""
         sheet, lines, flows = self.sheet, self.case.lines, {}
-        angle, balance = [sheet.column(-math.inf) for _ in injected], [list(terms) for terms in injected]
+        angle = [sheet.column(-math.inf) for _ in self.case.buses.ids]
         for line, (a, b, strength) in enumerate(zip(lines.source, lines.target, lines.susceptance, strict=True)):
             if line not in lost:
                 flow = flows[line] = sheet.column(-math.inf)
                 sheet.row([(1, flow), (-strength, angle[a]), (strength, angle[b])], *[lines.shift_mw[line]] * 2)
-                balance[a].append((-1, flow))
-                balance[b].append((1, flow))
-        for terms in balance:
-            sheet.row(terms, 0, 0)
         return flows
+
+    def _less_losses(self, t, injected, flows):
+        lines, left = self.case.lines, [list(terms) for terms in injected]
+        for line, flow in flows.items():
+            k, base = lines.loss_per_mw2[line], self.base_flow_mw[line, t]
+            for bus in (lines.source[line], lines.target[line]) if k else ():
+                left[bus] += scaled(-k / 2, [(2 * base, flow), (-(base**2), self.sheet.column(1, 1))])
+        return left
+
+    def _balance(self, injected, flows):
+        lines = self.case.lines
+        for bus, terms in enumerate(injected):
+            arrives = 1 * (lines.target == bus) - (lines.source == bus)
+            self.sheet.row(terms + [(arrives[line], flow) for line, flow in flows.items() if arrives[line]], 0, 0)
 
     def _within(self, terms, least, most, overload):
         self.sheet.row([*terms, (-1, overload)], upper=most)
@@ -292,13 +356,29 @@ class PlainMarket:
             self.sheet.row(list(itertools.chain(*injected)), 0, 0)
             return
         overload = [self._penalty(price) for price in lines.penalty[:, t]]
-        for lost in [*studied_outages(case), ()]:
-            flows, limit = self._flows(injected, lost), lines.emergency_limit_mw if lost else lines.normal_limit_mw
+        base = self._flows(lines_out(case, t))
+        injected = self._less_losses(t, injected, base)
+        for flows in [base, *map(self._flows, studied_outages(case, t))]:
+            self._balance(injected, flows)
+            limit = lines.normal_limit_mw if flows is base else lines.emergency_limit_mw
             for line, flow in flows.items():
-                hard = lines.hard_normal[line] and not lost
-                excess = self._penalty(math.inf) if hard else overload[line]
+                excess = self._penalty(math.inf) if lines.hard_normal[line] and flows is base else overload[line]
                 self._within([(1, flow)], -limit[line, t], limit[line, t], excess)
-        for k in range(len(faces.ids)):
+        for line, flow in base.items():
+            self.amounts["lines", lines.ids[line], t] = [(1, flow)]
+        for k, name in enumerate(faces.ids):
             own = faces.term_interface == k
-            terms = [(a, flows[line]) for a, line in zip(faces.term_weight[own], faces.term_line[own], strict=True)]
+            members = zip(faces.term_weight[own], faces.term_line[own], strict=True)
+            terms = self.amounts["interfaces", name, t] = [(a, base[line]) for a, line in members if line in base]
             self._within(terms, faces.min_mw[k, t], faces.max_mw[k, t], self._penalty(faces.penalty[k, t]))
+
+    def _constraints(self):
+        """Terms are looked up by the names in the document."""
+        case, limits, sums = self.case, self.case.constraints, defaultdict(list)
+        for rows, stated in zip(limits.row, case.document().get("constraints", {}).values(), strict=True):
+            for (element, weight), (t, row) in itertools.product(stated["terms"].items(), enumerate(rows)):
+                sums[row] += scaled(weight * case.step_h, self.amounts[*element.split(".", 1), t])
+        for row, more in enumerate(self.more_room):
+            beyond = self._penalty(limits.penalty[row] / case.step_h)
+            self.sheet.row([*sums[row], (-1, beyond), (-1, more)], upper=limits.max_mwh[row])
+            self.sheet.row([*sums[row], (1, beyond), (1, more)], lower=limits.min_mwh[row])

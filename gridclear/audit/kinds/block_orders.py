@@ -12,11 +12,10 @@ class Rule(Kind):
     def __init__(self, case: Case, table: Table) -> None:
         super().__init__(case, table)
         self.orders, self.accepted, self.mw = case.block_orders, table.flags("accepted"), table.series("cleared_mw")
-        self.forced = getattr(self.orders, "forced", np.full(len(self.ids), FREE))
 
     def check(self, about: TableFindings) -> None:
         about.limit("cleared_mw", "is not all or nothing", abs(self.mw - self.accepted[:, None] * self.orders.mw))
-        about.forbid("accepted", "is not as the case fixes it", (self.forced == 1 - self.accepted)[:, None])
+        about.forbid("accepted", "is not as the case fixes it", (self.orders.forced == 1 - self.accepted)[:, None])
 
     def cost(self) -> Floats:
         return self.orders.sign * self.orders.price * self.mw.sum(axis=1) * self.case.step_h
@@ -37,5 +36,5 @@ class Rule(Kind):
     def account(self, lmp: Floats, profit: Floats) -> dict[str, Floats]:
         orders = self.orders
         whole = orders.sign * ((lmp[orders.bus] - orders.price[:, None]) * orders.mw).sum(axis=1) * self.case.step_h
-        best = np.where(self.forced == FREE, np.maximum(whole, 0), whole * self.forced)
+        best = np.where(self.orders.forced == FREE, np.maximum(whole, 0), whole * self.orders.forced)
         return {"lost_opportunity_cost": np.maximum(best - profit, 0)}

@@ -30,7 +30,7 @@ class Rule(Kind):
         self.stops_next = _next(self.stops)
         self.spell_h = _spells_h(case, self.on, self.was_on)
         self.out, self.excused = self.units.out, _after_outage(self.units, self.on)
-        self.unavailable = (self.units.forced == 0) & ~getattr(self.units, "standby", np.False_) | self.out
+        self.unavailable = (self.units.forced == 0) & ~self.units.standby | self.out
         early = np.where(self.was_on, _ROUNDING_H, self.spell_h) < self.units.min_down_h[:, None]
         self.resting = ~self.on & early & ~self.excused
 

@@ -70,7 +70,7 @@ def matrix(text: str, name: str) -> np.ndarray:
 def compare(path: Path) -> Comparison:
     result = gridclear.clear(gridclear.read_case(path), gap=0)
     case = _pypower_case(path.read_text())
-    optimum = _run("rundcopf", case)
+    optimum = run_pypower("rundcopf", case)
     for row, generator in enumerate(case["gen"], start=1):
         generator[PG] = sum(result["thermal_units"].get(f"g{row}", {}).get("output_mw", []))
         for bid in (f"g{row}", f"g{row}_load"):
@@ -80,7 +80,7 @@ def compare(path: Path) -> Comparison:
     prices = [result["buses"][f"{bus:.0f}"]["lmp"][0] for bus in case["bus"][:, 0]]
     stated = re.search(r"at most (\S+) \$/h, and each marginal cost is within (\S+)", " ".join(result["warnings"]))
     return Comparison(
-        flow_mw=np.abs(_run("rundcpf", case)[0]["branch"][:, PF] - flows).max(),
+        flow_mw=np.abs(run_pypower("rundcpf", case)[0]["branch"][:, PF] - flows).max(),
         cost=optimum["f"],
         cost_excess=result["total_cost"] - optimum["f"],
         cost_bound=float(stated[1]) if stated else 0.0,
@@ -108,7 +108,7 @@ def _pypower_case(text: str) -> dict[str, Any]:
     return case | {"version": "2", "baseMVA": float(re.findall(r"mpc\.baseMVA = ([\d.]+)", text)[0])}
 
 
-def _run(name: str, case: dict[str, Any]) -> Any:
+def run_pypower(name: str, case: dict[str, Any]) -> Any:
     with warnings.catch_warnings(action="ignore"):
         from pypower import api
 

@@ -1,4 +1,4 @@
-"""The audit rejects a corrupted result for each rule of outages, limits on starts, links, hubs, constraints and losses."""
+"""The audit rejects a corrupted result for outages, limits on starts, links, hubs, constraints and losses."""
 
 import copy
 import json
@@ -120,7 +120,11 @@ G, K = "thermal_units.g", "constraints.k"
         ("link", {"buses.c.lmp.0": 12}, f"hvdc_links.dc: {MOVES}"),
         ("link", {"settlement.totals.hvdc_rent": 0}, "hvdc_rent: must be 200.00"),
         ("link", {"summary.loss_mwh": GONE}, "loss_mwh: must be 10.00"),
-        ("full link", {"binding_constraints.0.shadow_price": 30}, "other than its listed shadow price in period 0, by 6"),
+        (
+            "full link",
+            {"binding_constraints.0.shadow_price": 30},
+            "other than its listed shadow price in period 0, by 6",
+        ),
         ("labels", {"hubs.mid.lmp.0": 17.5}, "hubs.mid, lmp: does not follow"),
         ("labels", {"hubs": GONE}, "hubs: is missing"),
         ("labels", {"settlement.demand_bids.d.energy_revenue": -500}, "is -500.00, but must be -687.50"),
@@ -153,7 +157,11 @@ G, K = "thermal_units.g", "constraints.k"
         ("losses", {"buses.b.loss_factor.0": more(1e-4)}, "buses.b, loss_factor: does not follow"),
         ("losses", {"buses.b.loss.0": more(0.01)}, "is not energy plus congestion plus loss"),
         ("losses", {"buses.b.loss.0": more(0.02), "buses.b.congestion.0": more(-0.02)}, "b, congestion: differs"),
-        ("losses", {"buses.b.loss.0": more(0.5), "buses.b.lmp.0": more(0.5)}, "loss: is not minus energy × loss_factor"),
+        (
+            "losses",
+            {"buses.b.loss.0": more(0.5), "buses.b.lmp.0": more(0.5)},
+            "loss: is not minus energy × loss_factor",
+        ),
         ("losses", {"options.reference_bus": "a"}, "energy: is not the price at the reference"),
         ("losses", {"settlement.totals.loss_surplus": GONE}, "loss_surplus: must be"),
         ("losses", {"settlement.totals.line_rent": more(1)}, "line_rent: must be"),

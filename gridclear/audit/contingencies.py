@@ -86,13 +86,14 @@ def _after_single(base: Base, flow: Floats, limit: Floats, listed: Bools) -> Flo
 
 def _worst(base: Base, own: Topology, seen: Ints, across: Floats, listed: Bools, flow: Floats, sent: Floats) -> Floats:
     """[seen, period]: the greatest flow after a single outage in one topology, whose transfers are `sent`."""
-    cut = base.across_varied[own.rows]
-    share = (across + cut[:, seen].T @ own.gain @ cut) * base.susceptance[seen, None]
-    worst = np.empty(flow.shape)
+    cut, lost = base.across_varied[own.rows], np.flatnonzero(listed & own.may_be_lost)
+    angles, strength = (across + cut[:, seen].T @ own.gain @ cut).take(lost, axis=1), base.susceptance[seen]
+    worst, itself = np.empty(flow.shape), np.flatnonzero(np.isin(seen, lost))
     for column in range(flow.shape[1]):
-        after = np.abs(share * sent[:, column] + flow[:, [column]]) * (listed & own.may_be_lost)
-        after[np.arange(len(seen)), seen] = 0
-        worst[:, column] = after.max(axis=1)
+        after = angles * sent[lost, column]
+        after += (flow[:, column] / strength)[:, None]
+        after[itself, np.searchsorted(lost, seen[itself])] = 0
+        worst[:, column] = np.maximum(after.max(axis=1, initial=0), -after.min(axis=1, initial=0)) * np.abs(strength)
     return worst
 
 

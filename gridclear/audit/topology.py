@@ -94,7 +94,7 @@ class Topology:
     def may_be_lost(self) -> Bools:
         """[line]: whether it is in service, and no bridge."""
         meshed = self.live.copy()
-        meshed[self.live] = ~bridges(len(self.slack), self.lines.source[self.live], self.lines.target[self.live])
+        meshed[self.live] = ~bridges(self.slack, self.lines.source[self.live], self.lines.target[self.live])
         return meshed
 
     def studied(self, lost: Sequence[int], kept: Floats) -> bool:

@@ -60,7 +60,7 @@ def island_count(lines, buses, lost=()):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_flows_overloads_and_prices_match_a_dense_solve_of_each_periods_network(seed, monkeypatch):
-    rng, buses = np.random.default_rng(seed), 20 + 4 * (seed % 9)
+    rng, buses = np.random.default_rng(seed), 15 + 3 * seed
     monkeypatch.setattr(power_flows, "MOST_VARIED", (200, 200, 200, 12)[seed % 4])
     lines = random_network(rng, buses, (0, 0.05, 0.2)[seed % 3])
     count, injection = len(lines.ids), rng.normal(0, 20, (buses, PERIODS))
@@ -96,4 +96,4 @@ def test_bridges_are_the_lines_whose_loss_makes_an_island(seed):
     lines = random_network(np.random.default_rng(seed), 40)
     splits = [island_count(lines, 40, [line]) > island_count(lines, 40) for line in range(len(lines.ids))]
     assert any(splits)
-    assert bridges(40, lines.source, lines.target).tolist() == splits
+    assert bridges(islands(lines, 40), lines.source, lines.target).tolist() == splits

@@ -20,7 +20,7 @@ from gridclear.formats import pglib, ucjl
 from gridclear.formats.decoding import ReadLimits, gunzip, scan_json
 from gridclear.formats.merging import merge_ties
 from gridclear.formats.reading import Reading
-from gridclear.formats.request import Request
+from gridclear.formats.request import GRID_OPTIONS, Request
 from gridclear.formats.series import expanded
 from gridclear.formats.values import plain
 from gridclear.result import FORMAT as RESULT_FORMAT
@@ -30,7 +30,6 @@ __all__ = ["ReadLimits", "convert", "parse_case", "read_both", "read_case", "rea
 CaseSource = str | os.PathLike[str] | bytes | dict[str, Any]
 TableSource = str | os.PathLike[str] | bytes | None
 
-_GRID_OPTIONS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
 _SUFFIX = re.compile(r"(\.(json|m|mat|xlsx|zip|nc|raw))?(\.gz)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xff\xfe]*[{\[]")
 _WRAPPED_JSON = re.compile(rb"(\xef\xbb\xbf)?(```|//|/\*|#)[^{]{0,2000}\{\s*\"")
@@ -164,8 +163,10 @@ def _read_bytes(data: bytes, request: Request) -> Reading:
         raise refusal([Problem("", "", "this is netCDF 3; PyPSA writes netCDF 4, which is read")])
     if _reader("tables").detect(data):
         return _read_tables(data, request)
+    if _reader("psse").detect(data):
+        return _reader("psse").read(data, request)
     if _reader("matpower").detect(data):
-        given = request.take("a MATPOWER file", *_GRID_OPTIONS)
+        given = request.take("a MATPOWER file", *GRID_OPTIONS)
         return Reading(*_reader("matpower").read(data, limits=request.limits, **given))
     if _WRAPPED_JSON.match(data):
         raise refusal([Problem("", "", "line 1 is a comment or a Markdown fence, which JSON does not allow")])
@@ -173,7 +174,11 @@ def _read_bytes(data: bytes, request: Request) -> Reading:
 
 
 def _read_tables(source: bytes | Path, request: Request) -> Reading:
-    bundle = _reader("bundle").Bundle(source, request.limits)
+    rts = _reader("rts_gmlc")
+    bundle = rts.in_folder(source, request.limits) if isinstance(source, Path) else None
+    bundle = bundle or _reader("bundle").Bundle(source, request.limits)
+    if bundle.folders_with(rts.POINTERS):
+        return rts.read(bundle, request)
     if _reader("pypsa").holds_network(bundle):
         return _reader("pypsa").read_csv(bundle, request)
     request.take("a case in tables")
@@ -186,6 +191,8 @@ def _read_json(value: Any, request: Request) -> Reading:
         raise refusal([Problem("", "", ucjl.SCENARIOS if scenarios else f"a case is an object, not {quote(value)}")])
     if value.get("format") == RESULT_FORMAT:
         raise refusal([Problem("", "", "this is the result of a clearing, where a case is expected")])
+    if value.get("_class") == "pandapowerNet" or {"bus", "ext_grid", "sn_mva"} <= value.keys():
+        return _reader("pandapower").read(value, request)
     request.take("this case")
     if "format" in value:
         return Reading(expanded(dict(value), request.limits))

@@ -7,6 +7,7 @@ from gridclear.conversion import Conversion
 from gridclear.errors import InputError, Problem
 from gridclear.formats.decoding import ReadLimits
 
+GRID_OPTIONS = ("load_profile", "unit_data", "n_1", "emergency_rating", "time_zone")
 _GRIDS = "MATPOWER, PSS/E and pandapower files"
 _MEANT_FOR = {
     "load_profile": _GRIDS,

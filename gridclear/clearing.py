@@ -3,13 +3,12 @@
 import logging
 import math
 import os
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from gridclear import audit
@@ -17,7 +16,7 @@ from gridclear.case.arrays import Case
 from gridclear.clock import Clock, OutOfTime
 from gridclear.dispatch.extended import extended_duals
 from gridclear.dual import dual_lp
-from gridclear.errors import AuditError, InfeasibleError, NoScheduleError, SolverError
+from gridclear.errors import AuditError, InfeasibleError, InputError, NoScheduleError, Problem, SolverError
 from gridclear.hooks import Batch, Hooks, Progress
 from gridclear.market.diagnosis import diagnose
 from gridclear.market.reference import check_reference
@@ -28,15 +27,9 @@ from gridclear.outcome import Prices
 from gridclear.pricing.prices import prices_of
 from gridclear.result import Result
 from gridclear.search import kernels
-from gridclear.search.bounds import slop
-from gridclear.search.methods.auto import solve_auto
-from gridclear.search.methods.full import solve_full
-from gridclear.search.methods.opening import open_search
-from gridclear.search.methods.pdr import solve_pdr
-from gridclear.search.methods.periods import rough_prices, solve_periods
+from gridclear.search.methods.losses import loss_warnings, solve_with_losses
+from gridclear.search.methods.run import run_method
 from gridclear.search.state import Search
-from gridclear.solvers.run import prestart
-from gridclear.tuning import TUNING
 
 logger = logging.getLogger(__name__)
 
@@ -63,30 +56,30 @@ def clear(
     return a result that fails its audit.
     """
     chosen, hooks = parse_options(options), hooks or Hooks()
+    if chosen.window_h is not None:
+        raise InputError([Problem("options", "window_h", "needs gridclear.clear, which clears window by window")])
     check_reference(case, chosen.reference_bus)
     logger.info("clearing %d periods by method %s, to a gap of %g", case.periods, chosen.method, chosen.gap)
     with warm_up().limit(limits=1):
         whole = Clock(chosen.time_limit)
-        timings: dict[str, float] = {}
         if progress is not None:
             progress(Progress("screen", 0.0, 0, case.periods, None, None, None))
-        with _timed(timings, "screen"):
-            search, closing_s = _prepare(case, chosen, whole, hooks, progress)
+        search, closing_s = _prepare(case, chosen, whole, hooks, progress)
+        search.timings["screen"] = whole.elapsed_s
         try:
-            dual_bound = _search(search, timings)
+            search = _search(search)
         except InfeasibleError:
             search.publish("diagnose")
             solver = "cbc" if chosen.solver == "cbc" else "highs"
             raise diagnose(case, solver, Clock(whole.left_s, hooks.should_finish)) from None
-        with _timed(timings, "price"):
-            result = _price(search, dual_bound, _pricing_clock(whole.left_s - closing_s, hooks))
-        with _timed(timings, "audit"):
-            search.publish("audit")
+        with search.timed("price"):
+            result = _price(search, _pricing_clock(whole.left_s - closing_s, hooks))
+        with search.timed("audit"):
             faults, breaches = audit.review(case, result)
             if faults:
                 raise AuditError(faults)
             result["warnings"] += [f"A price breaks a rule: {breach}" for breach in breaches]
-    result["timings"] = timings | {"first_schedule": search.first_schedule_s, "total": whole.elapsed_s}
+    result["timings"] = search.timings | {"first_schedule": search.first_schedule_s, "total": whole.elapsed_s}
     return result
 
 
@@ -100,22 +93,12 @@ def searched(case: Case) -> Context:
     """What a search with the default options learns about a case."""
     with warm_up().limit(limits=1):
         search = _prepare(case, options := Options(), Clock(options.time_limit), Hooks(), None)[0]
-        _search(search, {})
-    return search.context
+        return _search(search).context
 
 
 @lru_cache(maxsize=1)
 def _context_of(case: Case) -> Context:
     return Context(case)
-
-
-@contextmanager
-def _timed(timings: dict[str, float], phase: str) -> Iterator[None]:
-    started = time.monotonic()
-    try:
-        yield
-    finally:
-        timings[phase] = time.monotonic() - started
 
 
 def _no_schedule(options: Options, clock: Clock) -> NoScheduleError:
@@ -149,44 +132,18 @@ def _prepare(
     return Search(context, options.model_copy(update={"threads": threads}), clock, hooks, progress), closing_s
 
 
-def _search(search: Search, timings: dict[str, float]) -> float | None:
-    """Run the method until it ends or time does. Returns the sum of the d-UC-LPs, if they were solved."""
-    context, options, dual = search.context, search.options, None
-    try:
-        with _timed(timings, "dual"):
-            search.publish("dual")
-            if context.threads > 1 and context.forced.size > 100:  # its process is likely to be needed
-                small = options.method == "auto" and context.forced.size <= TUNING.small_fleet
-                prestart(options.solver if options.solver != "auto" else "highs" if small else "cbc")
-            search.resume(None)
-            duals = rough_prices(search) if options.method == "auto" else None
-            if duals is None:
-                dual = solve_periods(search)
-                duals = dual.duals
-        with _timed(timings, "search"):
-            search.publish("search")
-            opening = open_search(search, duals, rough=dual is None, dive=options.method != "auto")
-            if dual is None or options.method == "auto":
-                solve_auto(search, opening)
-            else:
-                solve_pdr(search, dual) if options.method == "pdr" else solve_full(search)
-    except OutOfTime:
-        pass
-    except InfeasibleError:
-        if search.incumbent.best is None:
-            raise
-        search.warn("The search ended early: it took the case for infeasible, though it has a schedule.")
-    except SolverError as error:
-        if search.incumbent.best is None or search.hooks.will_retry():
-            raise
-        search.warn(f"The search ended early: {error}.")
-    if search.rough is not None and search.rough.cost < search.cost - slop(search.rough):
-        search.incumbent.best = search.rough
+def _search(search: Search) -> Search:
+    """Returns the search that holds the schedule: with losses, that of the final loss factors."""
+    if search.context.case.lines.loss_per_mw2.any():
+        search = solve_with_losses(search)
+    else:
+        run_method(search)
+    search.fall_back()
     if search.incumbent.best is None:
         if search.clock.left_s > 0.2 * search.options.time_limit + 1 and not search.hooks.should_finish():
             raise SolverError("the solver's schedules miss a hard limit by more than its tolerance")
         raise _no_schedule(search.options, search.clock)
-    return None if dual is None else float(dual.value.sum())
+    return search
 
 
 def _prices(search: Search, clock: Clock) -> Prices:
@@ -198,7 +155,8 @@ def _prices(search: Search, clock: Clock) -> Prices:
         )
         return replace(prices_of(context, best.duals, best.injection_mw, best.schedule.shed_mw), chosen=False)
     try:
-        search.incumbent.make_available(clock)
+        if not context.case.lines.loss_per_mw2.any():  # or else that was done before the losses settled
+            search.incumbent.make_available(clock)
         best = search.incumbent.best
         assert best is not None and best.lp is not None
         best.lp.hold_lazy_decisions()
@@ -218,8 +176,7 @@ def _prices(search: Search, clock: Clock) -> Prices:
     return prices_of(context, duals, injection_mw, best.schedule.shed_mw)
 
 
-def _price(search: Search, dual_bound: float | None, clock: Clock) -> Result:
-    search.publish("price")
+def _price(search: Search, clock: Clock) -> Result:
     prices, context, best = _prices(search, clock), search.context, search.incumbent.best
     assert best is not None
     reduction = {
@@ -227,13 +184,14 @@ def _price(search: Search, dual_bound: float | None, clock: Clock) -> Result:
         "fixed": search.incumbent.fixed,
         "nodes": search.nodes,
         "attempts": search.attempts,
-        "dual_bound": dual_bound,
+        "dual_bound": search.dual_bound,
         "flow_limits": context.screen.limits_total,
         "flow_limits_eliminated": context.screen.limits_eliminated,
-        "flow_limits_enforced": len(context.limits),
+        "flow_limits_enforced": int(context.limits.is_real(np.arange(len(context.limits))).sum()),
     }
     bound = search.bound if math.isfinite(search.bound) else None
     warnings = search.warnings + context.screen.outages.warnings
+    warnings += loss_warnings(search) if context.case.lines.loss_per_mw2.any() else []
     return build_result(
         context.resources,
         best.schedule,

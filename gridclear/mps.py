@@ -26,7 +26,7 @@ MOST_ENTRIES = 5e6
 def write(case: Case, path: Path) -> str:
     """Returns what the file says of the limits that it holds."""
     context = Context(case)
-    screen, buses = context.screen, context.grid.buses
+    screen, buses = context.screen, context.network.buses
     rows = 2 * case.periods * (len(screen.elements) + len(screen.lines) * len(screen.outages.contingency))
     whole = rows * (len(context.resources.ports.element) + 2 * buses) <= MOST_ENTRIES
     context = context if whole else searched(case)
@@ -34,7 +34,7 @@ def write(case: Case, path: Path) -> str:
     if model.program.infeasible:
         raise GridclearError("a resource cannot keep its own limits; `gridclear solve` says which")
     model.slacks.add(context.useful_slacks | whole)
-    model.system.enforce(every_limit(context) if whole else np.arange(len(known)))
+    model.system.enforce(every_limit(context) if whole else np.flatnonzero(known.is_real(np.arange(len(known)))))
     model.slacks.open_pools()
     note = f"It holds all {len(model.system.limits):,} flow limits that can bind, so its optimum is the case's."
     if not whole:

@@ -1,6 +1,8 @@
 """What a clearing finds, as arrays in the case's own order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from gridclear.case.arrays import Floats, Ints
 from gridclear.resources.terms import Part
@@ -19,6 +21,8 @@ class Schedule:
     overload_mw: Floats  # the worst over the base case and all contingencies
     interface_flow_mw: Floats
     interface_overload_mw: Floats
+    excess_mwh: Floats = field(default_factory=lambda: np.zeros(0))  # [row] of the general constraints
+    base_flow_mw: Floats | None = None  # where the losses are linearised
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +52,8 @@ class Prices:
     reserve: Floats  # [product, T]: what an award is paid, the prices of its ancestors included
     binding: BindingLimits
     chosen: bool = True  # by the market's rules; if not, they are whichever optimal multipliers a solver gave
+    constraints: Floats = field(
+        default_factory=lambda: np.zeros((0, 0))
+    )  # [constraint, T]: positive at a maximum, negative at a minimum
+    delivery: Floats | None = None  # [bus, T], with losses: the share of one MW that counts in its island's balance
+    congestion: Floats | None = None  # [bus, T], with losses: what the limits add to `network_price`

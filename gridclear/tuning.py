@@ -14,6 +14,15 @@ class Tuning:
     congested_entries: int = 150_000  # above: sweeps find the congestion sooner than the master does
     dense_entries: float = 3.5e6  # above: the interior-point method dispatches sooner than the simplex method
     dense_bytes: float = 8e9  # more lets that method take larger grids, for more memory
+    prestart_from: int = 100  # with more decisions a MIP is likely, so its process starts early
+    guessed_from: int = 5000  # with more, a checkpoint waits for prices before it is dispatched exactly
+
+    # Losses
+    loss_guesses: int = 2  # linearisations before the first schedule; more may save a dispatch after it
+    loss_sweeps: int = 20  # for each of those
+    loss_accuracy: float = 1e-9  # × width²: the share to which the losses settle; less gives truer prices, in more cuts
+    loss_steps: int = 12  # dispatches of one commitment before it counts as unsettled
+    loss_rounds: int = 5  # searches, each at the flows of the last; more may find a commitment that can be proven
 
     # Dispatch
     new_limits: int = 8  # for each period and round; more means fewer rounds, but rows that never bind

@@ -30,7 +30,7 @@ def build_availability(tables: Mapping[str, Table], start: datetime | None) -> d
         name: Availability(np.zeros(shape := (len(tables[name].ids), 1), bool), np.full(shape, np.inf))
         for name in TABLES
     }
-    spans, caps = _spans(outages, start), outages.numbers("max_mw")
+    spans, caps = outage_spans(outages, start), outages.numbers("max_mw")
     for row, name in enumerate(outages.values("element")):
         if name is not None and (place := find_element(name, TABLES, tables, outages, row, "element")):
             table, element = place
@@ -40,7 +40,7 @@ def build_availability(tables: Mapping[str, Table], start: datetime | None) -> d
     return found
 
 
-def _spans(outages: Table, start: datetime | None) -> list[slice]:
+def outage_spans(outages: Table, start: datetime | None) -> list[slice]:
     """A period is out if any part of it is."""
     periods, step_h = outages.source.periods, outages.source.step_h
     first, last = outages.numbers("first_period"), outages.numbers("last_period")

@@ -7,10 +7,12 @@ and those that it has left far behind are dropped.
 import logging
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.case.arrays import Ints
 from gridclear.clock import Clock
 from gridclear.errors import SolverError
 from gridclear.model.context import Context
@@ -30,37 +32,49 @@ MOST_ITERATIONS = 150
 def is_dense(context: Context) -> bool:
     """Whether the flow limits known to matter make the simplex method the slower, and the dense matrices fit."""
     case, limits, width = context.case, len(context.useful_limits), context.row_width
-    rows = 1.5 * limits + (context.grid.islands + len(case.reserves.ids)) * case.periods
-    for_each_site = rows + (1 + len(case.reserves.ids)) * case.periods**2
-    size = 8 * (3 * rows**2 + min(width, context.grid.buses) * for_each_site)
+    plain = (len(case.reserves.ids) + len(case.hubs.ids)) * case.periods + len(context.sums)
+    rows = 1.5 * limits + context.network.islands * case.periods + len(context.flow_cells) + plain
+    for_each_site = rows * (1 if len(context.network.states) == 1 else 3) + (case.periods + plain) * case.periods
+    size = 8 * (3 * rows**2 + min(width, context.network.buses) * for_each_site)
     return limits * width > TUNING.dense_entries and size < TUNING.dense_bytes
 
 
-def _border(slacks: Slacks) -> Border:
-    """A *site* is a bus, or the two buses of a transaction. An island's balance is a gate that takes all of its MW."""
-    system = slacks.system
-    context, periods, table = system.context, system.periods, system.injections
-    known, buses, islands = context.limits, context.grid.buses, context.grid.islands
+def _sites(table: Any, buses: int) -> tuple[Any, Ints, sp.csr_array]:
+    """A *site* is a pattern of injections: one bus, the two ends of a link or a transaction, or a hub.
+
+    Returns each column's first injection, its site, and the [site, bus] patterns for one MW of that injection.
+    """
     table = table[np.argsort(table["column"], kind="stable")]
-    second = np.diff(table["column"], prepend=-1) == 0
-    sink = np.where(np.append(second[1:], False), np.roll(table["bus"], -1), buses)[~second]
-    table = table[~second]
-    sites, site = np.unique(table["bus"] * (buses + 1) + sink, return_inverse=True)
-    gates, gate = np.unique(known.gate[system.limits], return_inverse=True)
-    factors = np.zeros((len(sites), islands + len(gates)))
-    for bus, way in zip(np.divmod(sites, buses + 1), (1, -1), strict=True):
-        real = np.flatnonzero(bus < buses)
-        factors[real, context.grid.island[bus[real]]] += way
-        factors[real, islands:] += way * known.gates.factors(gates, bus[real, None])
-    shape = len(sites) * periods, len(system.program.cost)
+    first = np.diff(table["column"], prepend=-1) > 0
+    owner = np.cumsum(first) - 1
+    share = table["mw"] / table["mw"][first][owner]
+    salt = np.random.default_rng(0).random(buses)  # columns with the same mark have the same pattern
+    _, example, site = np.unique(np.bincount(owner, share * salt[table["bus"]]), return_index=True, return_inverse=True)
+    return table[first], site, sp.csr_array((share, (owner, table["bus"])), (len(site), buses))[example]
+
+
+def _border(slacks: Slacks) -> Border:
+    """An island's balance in one state of the network is a gate too."""
+    system = slacks.system
+    context, periods, (limits, limit_rows) = system.context, system.periods, system.flow_rows
+    known, islands, states = context.limits, context.network.islands, context.network.states
+    table, site, patterns = _sites(system.injections, context.network.buses)
+    (gates, gate), used = np.unique(known.gate[limits], return_inverse=True), np.unique(patterns.indices)
+    factors = np.zeros((patterns.shape[0], len(states) * islands + len(gates)))
+    for k, state in enumerate(states):
+        factors[:, k * islands : k * islands + len(state.need_mw)] = (patterns @ state.members.T).toarray()
+    factors[:, len(states) * islands :] = patterns[:, used] @ known.gates.factors(gates, used[:, None])
+    shape = len(factors) * periods, len(system.program.cost)
     injection = sp.csr_array((table["mw"], (site * periods + table["t"], table["column"])), shape)
     island, t = (part.ravel() for part in np.indices(system.balance.shape))
-    period = np.r_[t, system.limit_periods(system.limits)]
+    period = np.r_[t, system.limit_periods(limits)]
     order = np.argsort(period, kind="stable")
-    gate, sign = np.r_[island, islands + gate], np.r_[np.ones(len(t)), known.direction[system.limits]]
-    network = Network(factors, gate[order], sign[order], period[order], periods, injection)
-    rows = np.r_[system.requirement.ravel(), np.r_[system.balance.ravel(), system.limit_rows][order]]
-    return Border(rows, network, 10 * context.dearest_penalty)
+    gate = np.r_[context.network.state[t] * islands + island, len(states) * islands + gate]
+    network = Network(
+        factors, gate[order], np.r_[np.ones(len(t)), known.direction[limits]][order], period[order], periods, injection
+    )
+    plain = np.concatenate([system.requirement.ravel(), system.sums.rows, *system.program.coupling])
+    return Border(np.r_[plain, np.r_[system.balance.ravel(), limit_rows][order]], network, 10 * context.dearest_penalty)
 
 
 def solve_congested(slacks: Slacks, guess: Duals, clock: Clock) -> LpSolution | None:
@@ -113,6 +127,7 @@ def _anticipate(slacks: Slacks, rough: LpSolution, margin: float, mu: float) -> 
     near = system.breaches(system.injection_mw(x) * (1 + margin), x, exact=mu < 1e-3, most=TUNING.new_dense_limits)
     far_mw = 10 * margin * abs(system.context.limits.limit_mw[system.limits]) + 15 * np.sqrt(mu)
     loose = (system.duals(rough.duals).congestion * far_mw < mu) & ~np.isin(system.limits, near)
+    loose &= system.context.limits.is_real(system.limits)
     loose &= loose.sum() > 0.1 * len(loose)
     system.release(loose)
     return system.enforce(near) + int(loose.sum())

@@ -14,17 +14,24 @@ from gridclear.model.secure import solve_feasibly
 from gridclear.model.system import Duals, paid_at
 from gridclear.outcome import Schedule
 from gridclear.resources.terms import Region, fractional
-from gridclear.solvers.highs import Lp
+from gridclear.solvers.highs import Lp, LpSolution
 from gridclear.tuning import TUNING
 
 
 @dataclass(frozen=True)
 class Dispatch:
+    context: Context
     schedule: Schedule
     duals: Duals
     injection_mw: Floats
     penalties: float
     lp: GrowingLp | None  # None if the dispatch is only a rough one
+
+    @staticmethod
+    def of(model: CommitmentModel, solution: LpSolution, lp: GrowingLp | None) -> "Dispatch":
+        x, system = solution.x, model.system
+        schedule, duals = model.schedule(x, secure=lp is not None), system.duals(solution.duals)
+        return Dispatch(model.context, schedule, duals, system.injection_mw(x), model.slacks.penalties_paid(x), lp)
 
     @property
     def cost(self) -> float:
@@ -42,7 +49,8 @@ class Guess:
     duals: Duals
     mw: Floats | None = None
 
-    def region(self, context: Context, status: Status, width: float = TUNING.band) -> Region:
+    def region(self, context: Context, status: Status, width: float | None = None) -> Region:
+        width = width or TUNING.band
         outputs = [response.mw for response in responses_around(context, self.duals, status, width)]
         return banded(status, outputs if self.mw is None else [*outputs, self.mw])
 
@@ -58,9 +66,7 @@ def dispatch(
         model, x = lp.model, lp.solution.x
         decided = model.part(x).on
         if not (broken := fractional(decided)).any():
-            return Dispatch(
-                model.schedule(x), lp.duals, model.system.injection_mw(x), model.slacks.penalties_paid(x), lp
-            )
+            return Dispatch.of(model, lp.solution, lp)
         if (on[broken] == FREE).any():
             on = resources.round(decided, lp.allowed, resources.lazy, paid_at(context, lp.duals), clock)
         lp.restrict(np.where(broken, on, lp.allowed))
@@ -79,12 +85,8 @@ def rough_dispatch(context: Context, duals: Duals, on: Status | None, clock: Clo
     for region in (Guess(duals).region(context, on, TUNING.rough_band), Region(on)):
         model = CommitmentModel(context, region)
         if (solution := solve_feasibly(Lp(model.program), model.slacks, clock)) is not None:
-            schedule, case = model.schedule(solution.x, secure=False), context.case
-            overloaded = np.r_[schedule.overload_mw, schedule.interface_overload_mw] > 0
-            hard = context.screen.hard_breaches(schedule.flow_mw, slice(0, case.periods), 1e-7)
-            if len(hard) or np.isinf(context.limits.element_penalty[overloaded]).any():
-                return None
-            return Dispatch(
-                schedule, model.system.duals(solution.duals), model.system.injection_mw(solution.x), np.nan, None
-            )
+            found, case = Dispatch.of(model, solution, None), context.case
+            overloaded = np.r_[found.schedule.overload_mw, found.schedule.interface_overload_mw] > 0
+            hard = context.screen.hard_breaches(found.schedule.flow_mw, slice(0, case.periods), 1e-7)
+            return None if len(hard) or np.isinf(context.limits.element_penalty[overloaded]).any() else found
     return None

@@ -37,7 +37,10 @@ def batches_of(periods: int) -> list[Batch]:
 
 
 class PeriodModel:
-    """The paper's s-UC for some periods, with the commitments relaxed. Nothing links the periods."""
+    """The paper's s-UC for some periods, with the commitments relaxed. Nothing links the periods.
+
+    So a general constraint over a longer time is left out.
+    """
 
     def __init__(self, context: Context, span: slice) -> None:
         self.context, self.span, self.program = context, span, Program()
@@ -56,11 +59,11 @@ def solve_batch(context: Context, batch: Batch, clock: Clock) -> bytes:
     known, parts = context.limits, []
     binding = np.zeros((0, 4), np.int64)
     last: tuple[Lp, Ints] | None = None  # the period before, and the rows of its binding limits
-    slacks_used = np.zeros((2, context.grid.buses, 1), bool)
+    slacks_used = np.zeros((2, context.network.buses, 1), bool)
     for t in range(*batch):
         model = PeriodModel(context, slice(t, t + 1))
         binding[:, 2] = t
-        model.slacks.add(slacks_used | (context.grid.buses == 1))
+        model.slacks.add(slacks_used | (context.network.buses == 1))
         rated = known.rated(binding)
         carried, lp = known.find(binding[rated]), Lp(model.program)
         model.system.enforce(carried)
@@ -78,6 +81,7 @@ def solve_batch(context: Context, batch: Batch, clock: Clock) -> bytes:
             {
                 "balance": duals.balance.T,
                 "requirement": duals.requirement.T,
+                "sums": duals.sums[None],
                 "limits": binding.copy(),
                 "congestion": duals.congestion[priced],
                 "slacks": np.c_[kind, bus, np.full(len(bus), t)],
@@ -93,7 +97,7 @@ def _solve_unlimited(context: Context, clock: Clock, t: int) -> tuple[Duals, int
     solution = solve_feasibly(Lp(model.program), model.slacks, clock)
     if solution is None:
         raise InfeasibleError(f"no dispatch meets the hard limits of period {t}")
-    flows = context.grid.flows(model.system.injection_mw(solution.x))
+    flows = context.network.flows(model.system.injection_mw(solution.x), t)
     return model.system.duals(solution.duals), int((context.screen.excess(flows, model.span, False).mw > 0).sum())
 
 
@@ -105,7 +109,8 @@ def unlimited_prices(context: Context, clock: Clock) -> tuple[Duals, float]:
     found, broken = zip(*clock.map(solve, chosen, context.threads), strict=True)
     between = np.array([np.interp(load, load[chosen], weights) for weights in np.eye(len(chosen))])
     balance, requirement = np.hstack([at.balance for at in found]), np.hstack([at.requirement for at in found])
-    return replace(found[0], balance=balance @ between, requirement=requirement @ between), float(np.mean(broken))
+    duals = replace(found[0], balance=balance @ between, requirement=requirement @ between, sums=0 * found[0].sums)
+    return duals, float(np.mean(broken))
 
 
 def gather(context: Context, answers: list[bytes]) -> DualSolution:
@@ -119,4 +124,5 @@ def gather(context: Context, answers: list[bytes]) -> DualSolution:
     context.remember(limits)
     context.useful_slacks[tuple(whole["slacks"].T)] = True
     duals = Duals(whole["balance"].T.copy(), whole["requirement"].T.copy(), limits, whole["congestion"])
+    duals = replace(duals, sums=sum(part["sums"].sum(0) for part in parts)) if len(context.sums) else duals
     return DualSolution(duals, whole["value"], whole["penalties"])

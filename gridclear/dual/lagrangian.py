@@ -10,7 +10,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats, Status
 from gridclear.model.context import Context
-from gridclear.model.system import Duals, network_price, paid_at
+from gridclear.model.system import Duals, flow_multipliers, network_price, paid_at
 from gridclear.resources.terms import Paid, Response, Surcharge
 
 
@@ -96,7 +96,8 @@ class Lagrangian:
         cell, penalty = known.element[limits] * case.periods + known.period[limits], known.penalty[limits]
         group = np.unique(2 * cell + np.isinf(penalty), return_inverse=True)[1]
         share = penalty / np.bincount(group, congestion)[group]
-        return replace(duals, limits=limits, congestion=congestion * np.minimum(share, 1))
+        sums = self.context.sums.affordable(duals.sums) if len(duals.sums) else np.zeros(len(self.context.sums))
+        return replace(duals, limits=limits, congestion=congestion * np.minimum(share, 1), sums=sums)
 
     def _system(self, duals: Duals, price: Floats) -> float:
         case = self.context.case
@@ -105,7 +106,10 @@ class Lagrangian:
             price = np.where(load > 0, np.minimum(price, self._penalty), np.maximum(price, -self._penalty))
         shortage = np.minimum(reserves.shortage_price * case.step_h - duals.requirement[:, :, None], 0)
         reserve = np.vdot(duals.requirement, reserves.requirement_mw) + np.vdot(shortage, self._shortage_mw)
-        return float(np.vdot(price, load) + reserve - duals.congestion @ self.context.limits.room_mw(duals.limits))
+        (limits, multipliers), sums, priced = flow_multipliers(self.context, duals), self.context.sums, duals.sums != 0
+        rows = duals.sums[priced] @ np.where(duals.sums > 0, sums.low, sums.high)[priced]
+        rows += np.vdot(duals.balance, self.context.network.need_mw) - multipliers @ self.context.limits.room_mw(limits)
+        return float(np.vdot(price, load) + reserve + rows)
 
     def imbalance(self, at: Evaluation) -> tuple[Floats, Floats]:
         """The subgradient: [bus, T] net injections, and the [product, T] reserve that is left unmet.

@@ -5,6 +5,8 @@ running average of the responses is a mix of schedules that comes ever closer to
 volume algorithm (Barahona and Anbil, Mathematical Programming 87, 2000).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.case.arrays import Floats, Ints, Status
@@ -53,6 +55,10 @@ class Subgradient:
         self._most = max(HIGHEST * self._scale, abs(start.bus_price).max())
         for values, least in ((start.duals.balance, -self._most), (start.duals.requirement, 0)):
             self._steps.add(values.ravel(), TUNING.price_step * self._scale, least, self._most)
+        sums = context.sums
+        self._sides = np.flatnonzero(np.isfinite(np.r_[sums.low, sums.high]))  # each has a multiplier of its own
+        values, most = np.r_[start.duals.sums, -start.duals.sums], np.minimum(np.tile(sums.penalty, 2), self._most)
+        self._steps.add(np.maximum(values[self._sides], 0), TUNING.congestion_step * self._scale, 0, most[self._sides])
         self._watch(start.duals.limits, start.duals.congestion)
         self.status, self._averaged, self._screened = context.forced, 0, bool(len(self._limits))
         self._on, self._mw, self._injection_mw = (
@@ -64,15 +70,17 @@ class Subgradient:
         self._limits = np.r_[self._limits, limits]
         self._steps.add(congestion, TUNING.congestion_step * self._scale, 0, np.minimum(penalty, self._most))
 
-    def _watch_broken_limits(self) -> None:
-        """Those that the average breaks, once its load is scaled to balance it."""
-        context, grid, screen = self.context, self.context.grid, self.context.screen
-        self._screened = True
-        share = abs(context.case.buses.load_mw) + 1e-9
-        balanced = (
-            self._injection_mw - share * (grid.by_island(self._injection_mw) / grid.by_island(share))[grid.island]
+    def flows(self) -> Floats:
+        """[line, T]: those of the average, once its load is scaled to balance it."""
+        network, share = self.context.network, abs(self.context.case.buses.load_mw) + 1e-9
+        surplus = (network.by_island(self._injection_mw) - network.need_mw) / np.maximum(
+            network.by_island(share), 1e-12
         )
-        excess = screen.excess(grid.flows(balanced), slice(0, context.case.periods), exact=False)
+        return network.flows(self._injection_mw - share * network.spread(surplus) / network.delivery)
+
+    def _watch_broken_limits(self) -> None:
+        context, screen, self._screened = self.context, self.context.screen, True
+        excess = screen.excess(self.flows(), slice(0, context.case.periods), exact=False)
         k, t = np.nonzero(excess.mw > 0.1)
         new = np.setdiff1d(context.limits.find(screen.describe(excess, k, t)), self._limits)
         self._watch(new, np.zeros(len(new)))
@@ -96,14 +104,23 @@ class Subgradient:
             if (self._averaged + 1) % TUNING.screen_every == 0 or not self._screened:
                 self._watch_broken_limits()
             self._averaged += 1
-            short = -self.context.grid.by_island(injection)
-            self._steps.move(
-                np.r_[short.ravel(), unmet.ravel(), self.context.limits.excess_mw(self._limits, injection)]
-            )
-            balance, requirement, congestion = np.split(self._steps.value, [short.size, short.size + unmet.size])
-            duals = Duals(balance.reshape(short.shape), requirement.reshape(unmet.shape), self._limits, congestion)
+            duals = self._move(at.response.mw, injection, unmet)
             self._at = self.lagrangian.evaluate(duals, self.status)
             self.best = max(self.best, self._at, key=lambda at: at.bound)
+
+    def _move(self, port_mw: Floats, injection_mw: Floats, unmet_mw: Floats) -> Duals:
+        context, sums, cells = self.context, self.context.sums, len(self.context.flow_cells)
+        short = context.network.need_mw - context.network.by_island(injection_mw)
+        flows, excess = np.split(
+            context.limits.excess_mw(np.r_[context.flow_cells, self._limits], injection_mw), [cells]
+        )
+        value = sums.values(port_mw, None) + np.bincount(context.flow_cell_rows, flows, len(sums)) if len(sums) else 0
+        beyond = np.r_[sums.low - value, value - sums.high][self._sides]
+        self._steps.move(np.r_[short.ravel(), unmet_mw.ravel(), beyond, excess])
+        edges, sides = np.cumsum([short.size, unmet_mw.size, len(beyond)]), np.zeros(2 * len(sums))
+        balance, requirement, sides[self._sides], congestion = np.split(self._steps.value, edges)
+        duals = Duals(balance.reshape(short.shape), requirement.reshape(unmet_mw.shape), self._limits, congestion)
+        return replace(duals, sums=sides[: len(sums)] - sides[len(sums) :])
 
     def mix(self) -> Relaxation:
         """The average so far. A decision that is taken in only a negligible share of it counts as not."""

@@ -1,20 +1,27 @@
-"""The reference against which a price is split into energy and congestion."""
+"""The reference against which a price is split into energy, congestion and loss."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridclear.case.arrays import Case, Floats, Ints
 from gridclear.errors import InputError, Problem
+from gridclear.network.network import Network
+from gridclear.outcome import Prices
+
+
+class PriceParts(NamedTuple):
+    """[bus, T]. With no losses, the last two are 0."""
+
+    energy: Floats
+    congestion: Floats
+    loss: Floats
+    loss_factor: Floats
 
 
 def island_of_bus(case: Case) -> Ints:
-    """[bus]: the number of each bus's island. HVDC links do not join islands."""
-    count, lines = len(case.buses.ids), case.lines
-    if not case.islanded:
-        return np.zeros(count, dtype=np.int64)
-    graph = sparse.coo_array((np.ones(len(lines.ids)), (lines.source, lines.target)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    """[bus, T]: the number of each bus's island. HVDC links do not join islands."""
+    return Network(case).island
 
 
 def check_reference(case: Case, reference_bus: str | None) -> None:
@@ -33,16 +40,25 @@ def reference_weights(case: Case, island: Ints, reference_bus: str | None) -> Fl
         bus = case.buses.ids.index(reference_bus)
         weights[island == island[bus]] = 0.0
         weights[bus] = 1.0
-    weights[(island_sums(island, weights) == 0)[island]] = 1.0
-    return weights / island_sums(island, weights)[island]
+    weights[_island_sums(island, weights) == 0] = 1.0
+    return weights / _island_sums(island, weights)
 
 
-def energy_prices(lmp: Floats, island: Ints, weights: Floats) -> Floats:
-    """[island, T]. Measured from one of the island's prices, so that a flat price has no congestion at all."""
-    anchor = lmp[np.unique(island, return_index=True)[1]]
-    return anchor + island_sums(island, weights * (lmp - anchor[island]))
+def price_parts(case: Case, prices: Prices, reference_bus: str | None) -> PriceParts:
+    island, t = island_of_bus(case), np.arange(case.periods)
+    weights, anchors = reference_weights(case, island, reference_bus), np.zeros((island.max() + 1, case.periods))
+    anchors[island, t] = prices.lmp
+    anchor = anchors[island, t]  # measured from one of its island's prices, a flat price has no congestion at all
+    energy = anchor + _island_sums(island, weights * (prices.lmp - anchor))
+    if prices.delivery is None or prices.congestion is None:
+        return PriceParts(energy, prices.lmp - energy, none := np.broadcast_to(0.0, energy.shape), none)
+    delivery = prices.delivery / _island_sums(island, weights * prices.delivery)
+    congestion = prices.congestion + prices.lmp - prices.network_price
+    congestion -= delivery * _island_sums(island, weights * congestion)
+    return PriceParts(energy, congestion, prices.lmp - energy - congestion, 1 - delivery)
 
 
-def island_sums(island: Ints, values: Floats) -> Floats:
-    """[island, T] from [bus, T]."""
-    return sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island))))) @ values
+def _island_sums(island: Ints, values: Floats) -> Floats:
+    """[bus, T]: the sum over each bus's island."""
+    cell = island * island.shape[1] + np.arange(island.shape[1])
+    return np.bincount(cell.ravel(), values.ravel())[cell]

@@ -12,9 +12,11 @@ import numpy as np
 from gridclear.case.arrays import Case, Floats
 from gridclear.case.times import period_starts
 from gridclear.clock import Clock
-from gridclear.market.reference import energy_prices, island_of_bus, reference_weights
+from gridclear.market.groups import group_summary, group_tables
+from gridclear.market.reference import PriceParts, price_parts
 from gridclear.market.settlement import IS_BOUND, settle
 from gridclear.market.violations import penalty_cost, violation_summary, violation_warnings
+from gridclear.model.sums import Sums
 from gridclear.options import Options
 from gridclear.outcome import BindingLimits, Prices, Schedule
 from gridclear.resources.kind import Kind
@@ -41,7 +43,10 @@ def build_result(
     clock: Clock | None = None,
 ) -> Result:
     """`warnings` are those of the clearing: the violations' and the case's own are added here."""
-    case, schedule = resources.case, _without_noise(resources, schedule)
+    case, sums, parts = resources.case, Sums(resources), price_parts(resources.case, prices, options.reference_bus)
+    summed = sums.values(schedule.resources.mw, schedule.flow_mw)
+    schedule = _without_noise(resources, replace(schedule, excess_mwh=sums.paid_excess(summed) * sums.mwh_per_unit))
+    groups = group_tables(resources, schedule.resources, prices.lmp)
     proof = _proof(float(schedule.cost), lower_bound, options.gap)
     binding = _binding_constraints(case, prices.binding)
     paid, tables = resources.paid(prices.network_price * case.step_h, prices.reserve * case.step_h), {}
@@ -51,8 +56,10 @@ def build_result(
             part = at.part(schedule.resources)
             binding += at.kind.binding_constraints(part, at.paid(paid), options.pricing == "elmp")
             tables[at.kind.table], figures = _resources(at.kind, part), figures | at.kind.summary(part)
+        lines, lost_mwh = _lines(case, schedule)
+        figures |= {"loss_mwh": figures["loss_mwh"] + lost_mwh, **group_summary(groups, case.step_h)}
         binding.sort(key=lambda entry: (entry["period"], -entry["shadow_price"]))
-        settlement = settle(resources, schedule, prices, clock or Clock())
+        settlement = settle(resources, schedule, prices, parts, clock or Clock())
         accounts = (table for name, table in settlement.items() if name != "totals")
         if rough := sum(IS_BOUND in account for table in accounts for account in table.values()):
             text = f"Time ran out in settlement, so {rough} lost opportunity costs, and their total, are upper bounds"
@@ -70,10 +77,12 @@ def build_result(
             price_reference="load-weighted" if options.reference_bus is None else f"bus {options.reference_bus}",
             price_rules=2 if prices.chosen else 1,
             **tables,
-            buses=_buses(case, schedule, prices, options.reference_bus),
-            lines=_flows(case.lines.ids, schedule.flow_mw, schedule.overload_mw),
+            buses=_buses(case, schedule, prices, parts),
+            lines=lines,
             interfaces=_flows(case.interfaces.ids, schedule.interface_flow_mw, schedule.interface_overload_mw),
             reserves=_reserves(case, schedule, prices),
+            constraints=_constraints(case, summed * sums.mwh_per_unit, schedule.excess_mwh, prices.constraints),
+            **{name: _table(ids, **{key: _lists(a) for key, a in own.items()}) for name, (ids, own) in groups.items()},
             binding_constraints=binding,
             settlement=settlement,
             reduction=_plain(reduction),
@@ -175,22 +184,24 @@ def _add_where(table: Table, key: str, values: Floats, present: Any = None) -> N
 def _resources(kind: Kind, part: Part) -> Table:
     columns = {key: a.tolist() if a.dtype == bool else _lists(a) for key, a in kind.entries(part).items()}
     table, offers = _table(kind.ids.tolist(), **columns), kind.offers
+    for key, (values, present) in kind.occasional_entries(part).items():
+        _add_where(table, key, values, present[:, None])
     for row in np.flatnonzero(part.reserve_mw.any(axis=1)):
         awards = table[kind.ids[offers.element[row]]].setdefault("reserve_mw", {})
         awards[kind.case.reserves.ids[offers.product[row]]] = _lists(part.reserve_mw[row])
     return table
 
 
-def _buses(case: Case, schedule: Schedule, prices: Prices, reference_bus: str | None) -> Table:
-    island = island_of_bus(case)
-    energy = energy_prices(prices.lmp, island, reference_weights(case, island, reference_bus))
-    energy_lists = _lists(energy)
+def _buses(case: Case, schedule: Schedule, prices: Prices, parts: PriceParts) -> Table:
+    # An island's buses share their numbers, which saves a large result much memory.
+    energy, rows = dict[bytes, list[float]](), parts.energy + 0.0
     table = _table(
         case.buses.ids,
         load_mw=_lists(case.buses.load_mw),
         lmp=_lists(prices.lmp),
-        energy=[energy_lists[number].copy() for number in island.tolist()],
-        congestion=_lists(prices.lmp - energy[island]),
+        energy=[(energy.get(key := row.tobytes()) or energy.setdefault(key, row.tolist())).copy() for row in rows],
+        congestion=_lists(parts.congestion),
+        **({"loss": _lists(parts.loss), "loss_factor": _lists(parts.loss_factor)} if case.losses else {}),
     )
     _add_where(table, "uncapped_lmp", prices.network_price, np.abs(prices.lmp - prices.network_price) > 1e-9)
     _add_where(table, "shed_mw", schedule.shed_mw)
@@ -201,6 +212,32 @@ def _buses(case: Case, schedule: Schedule, prices: Prices, reference_bus: str | 
 def _flows(ids: Sequence[str], flow_mw: Floats, overload_mw: Floats) -> Table:
     table = _table(ids, flow_mw=_lists(flow_mw))
     _add_where(table, "overload_mw", overload_mw)
+    return table
+
+
+def _lines(case: Case, schedule: Schedule) -> tuple[Table, float]:
+    """With the MWh that they lose."""
+    table, k = _flows(case.lines.ids, schedule.flow_mw, schedule.overload_mw), case.lines.loss_per_mw2[:, None]
+    if not k.any():
+        return table, 0.0
+    base = 0 * schedule.flow_mw if schedule.base_flow_mw is None else schedule.base_flow_mw
+    _add_where(table, "loss_mw", lost := k * base * (2 * schedule.flow_mw - base), k)
+    _add_where(table, "base_flow_mw", base, k)
+    return table, float(lost.sum()) * case.step_h
+
+
+def _constraints(case: Case, summed_mwh: Floats, excess_mwh: Floats, price: Floats) -> Table:
+    """A row whose periods were priced apart, as in rolling windows, shows the mean of their prices."""
+    given, table = case.constraints, {}
+    for k, (name, over) in enumerate(zip(given.ids, given.over, strict=True)):
+        rows, hours = slice(given.row[k, 0], given.row[k, -1] + 1), case.step_h if over == "period" else 1.0
+        own = np.bincount(row := given.row[k] - rows.start, price[k]) / np.bincount(row)
+        table[name] = {
+            "over": over,
+            "value": _lists((summed_mwh + given.initial_mwh)[rows] / hours),
+            "shadow_price": _lists(abs(own)),
+            "direction": np.sign(own).astype(int).tolist(),
+        } | ({"violation": _lists(excess_mwh[rows] / hours)} if excess_mwh[rows].any() else {})
     return table
 
 

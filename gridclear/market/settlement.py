@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats
 from gridclear.clock import Clock
+from gridclear.market.reference import PriceParts
 from gridclear.market.violations import penalty_cost
 from gridclear.outcome import Prices, Schedule
 from gridclear.resources.kind import Kind
@@ -20,7 +21,7 @@ SIDES = {"payment": "load_payment", "revenue": "generator_revenue", "rent": "con
 Accounts = dict[str, dict[str, float]]
 
 
-def settle(resources: Resources, schedule: Schedule, prices: Prices, clock: Clock) -> dict[str, Any]:
+def settle(resources: Resources, schedule: Schedule, prices: Prices, parts: PriceParts, clock: Clock) -> dict[str, Any]:
     case = resources.case
     paid = resources.paid(prices.lmp * case.step_h, prices.reserve * case.step_h)
     settled = (at for at in resources.places if at.kind.settled)
@@ -31,7 +32,7 @@ def settle(resources: Resources, schedule: Schedule, prices: Prices, clock: Cloc
     def total(column: str) -> float:
         return float(sum(account[column] for table in tables.values() for account in table.values()))
 
-    totals = _energy_totals(resources, schedule, prices.lmp, paid) | {
+    totals = _energy_totals(resources, schedule, prices.lmp, parts, paid) | {
         "reserve_payment": total("reserve_revenue"),
         "make_whole": total("make_whole"),
         "lost_opportunity_cost": total("lost_opportunity_cost"),
@@ -58,7 +59,9 @@ def _accounts(kind: Kind, part: Part, paid: Paid, clock: Clock) -> Accounts:
     return accounts
 
 
-def _energy_totals(resources: Resources, schedule: Schedule, lmp: Floats, paid: Paid) -> dict[str, float]:
+def _energy_totals(
+    resources: Resources, schedule: Schedule, lmp: Floats, price: PriceParts, paid: Paid
+) -> dict[str, float]:
     """What buyers pay and sellers get, each with its parts, and the rent that the network collects."""
     case, earned = resources.case, (paid.mw * schedule.resources.mw).sum(axis=1)
 
@@ -69,11 +72,9 @@ def _energy_totals(resources: Resources, schedule: Schedule, lmp: Floats, paid: 
     for at in resources.places:
         for name, ports in at.kind.totals.items():
             parts[name] = float(earned[at.ports][ports].sum()) * (-1 if name.endswith("payment") else 1) + 0.0
-    if case.islanded:
-        parts["line_rent"] = money(lmp[case.lines.target] - lmp[case.lines.source], schedule.flow_mw)
-    else:  # Prices on a copper plate differ only where some are held to the balance penalty.
-        net = resources.to_buses @ schedule.resources.mw + schedule.shed_mw - schedule.spill_mw - case.buses.load_mw
-        parts["line_rent"] = money(lmp[0] - lmp, net)
+    net = resources.to_buses @ schedule.resources.mw + schedule.shed_mw - schedule.spill_mw - case.buses.load_mw
+    parts["line_rent"] = money(-price.congestion, net)
     sides = {side: sum(part for name, part in parts.items() if name.endswith(word)) for word, side in SIDES.items()}
     sides["generator_revenue"] += (spilled := money(-lmp, schedule.spill_mw))
-    return sides | parts | {"spill_adjustment": spilled}
+    surplus = money(price.congestion - lmp, net) if case.losses else 0.0
+    return sides | parts | {"spill_adjustment": spilled, "loss_surplus": surplus}

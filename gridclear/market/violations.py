@@ -1,4 +1,4 @@
-"""Shed load, spill, overload and shortfall, as a result announces them."""
+"""Shed load, spill, overload, shortfall and broken constraints, as a result announces them."""
 
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ def _violations(case: Case, schedule: Schedule) -> list[_Violation]:
 
 
 def penalty_cost(case: Case, schedule: Schedule) -> float:
-    """Shed load, spill, overload and shortfall at their penalties, in $."""
+    """All violations at their penalties, in $."""
     soft_limits = [
         (schedule.shed_mw + schedule.spill_mw, case.balance_penalty),
         (schedule.overload_mw, case.lines.penalty),
@@ -45,7 +45,17 @@ def penalty_cost(case: Case, schedule: Schedule) -> float:
         taken = np.minimum(left, case.reserves.shortage_mw[:, :, step])
         per_h += float((taken * case.reserves.shortage_price[:, :, step]).sum())
         left = left - taken
-    return per_h * case.step_h
+    broken = np.flatnonzero(schedule.excess_mwh)
+    return per_h * case.step_h + float(schedule.excess_mwh[broken] @ case.constraints.penalty[broken])
+
+
+def _broken_constraints(case: Case, schedule: Schedule) -> list[tuple[str, int, float]]:
+    """The id, first period and violation of each broken row: MW over a period, and MWh over a longer time."""
+    given = case.constraints
+    k, t = np.nonzero((np.diff(given.row, prepend=-1) > 0) & (schedule.excess_mwh[given.row] > 0))
+    mwh = schedule.excess_mwh[given.row[k, t]].tolist()
+    hours = [case.step_h if given.over[i] == "period" else 1.0 for i in k]
+    return [(given.ids[i], period, a / h) for i, period, a, h in zip(k, t.tolist(), mwh, hours, strict=True)]
 
 
 def violation_summary(case: Case, schedule: Schedule) -> dict[str, Any]:
@@ -58,6 +68,11 @@ def violation_summary(case: Case, schedule: Schedule) -> dict[str, Any]:
         for i in np.argsort(-mw[rows, periods], kind="stable")[:LARGEST_LISTED]:
             element, amount = f"{table}.{ids[rows[i]]}", float(mw[rows[i], periods[i]])
             largest.append({"kind": kind, "element": element, "period": int(periods[i]), "mw": amount})
+    broken = _broken_constraints(case, schedule)
+    totals["constraint_mwh"], count = float(schedule.excess_mwh.sum()), count + len(broken)
+    largest += [
+        {"kind": "constraint", "element": f"constraints.{name}", "period": t, "mw": mw} for name, t, mw in broken
+    ]
     largest.sort(key=lambda entry: -entry["mw"])  # type: ignore[operator]
     return {**totals, "count": count, "largest": largest[:LARGEST_LISTED]}
 
@@ -74,6 +89,10 @@ def violation_warnings(case: Case, schedule: Schedule) -> list[str]:
                 f"There is {kind} at {len(rest)} more {table}, {_figure(mwh[rest].sum())} MWh in all: "
                 f"see {kind}_mw under {table}."
             )
+    given = case.constraints
+    for k in np.flatnonzero(schedule.excess_mwh[given.row].any(1)):
+        mwh = _figure(schedule.excess_mwh[np.unique(given.row[k])].sum())
+        warnings.append(f"Constraint {given.ids[k]} is broken by {mwh} weighted MWh: see violation under constraints.")
     return warnings
 
 

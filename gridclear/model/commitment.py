@@ -58,7 +58,7 @@ class CommitmentModel:
         """Its cost pays for the exact network's overloads. In a `secure` solution, those it did not pay are noise."""
         context, case, system, part = self.context, self.context.case, self.system, self.part(x)
         screen, lines = context.screen, len(case.lines.ids)
-        flow = context.grid.flows(system.injection_mw(x))
+        flow = context.network.flows(system.injection_mw(x))
         penalty = context.limits.element_penalty[screen.elements]
         excess, paid = screen.excess(flow, system.span).mw, system.overload_mw(x)
         excess[(secure & (paid < 1e-7)) | (excess < 1e-7)] = 0
@@ -67,8 +67,11 @@ class CommitmentModel:
         correction = float((np.where(np.isfinite(penalty), penalty, 0) * (excess - paid)).sum()) * case.step_h
         shortfall = case.reserves.requirement_mw - context.resources.supports @ part.reserve_mw
         shed, spill = np.where((slack := self.slacks.amounts_mw(x)) > 1e-7, slack, 0)
+        sums, columns = context.sums, system.sums.penalty_columns
+        beyond = sums.paid_excess(sums.values(part.mw, flow))
+        correction += float(beyond[beyond > 0] @ sums.penalty[beyond > 0] - self.program.cost[columns] @ x[columns])
         return Schedule(
-            cost=float(self.program.cost[: len(x)] @ x) + self.program.offset + correction,
+            cost=float(self.program.cost[: len(x)] @ x) + self.program.offset + correction - system.steadying_cost(x),
             resources=part._replace(on=part.on > 0.5),
             shed_mw=shed,
             spill_mw=spill,
@@ -77,4 +80,6 @@ class CommitmentModel:
             overload_mw=overload[:lines],
             interface_flow_mw=screen.interface_weights @ flow,
             interface_overload_mw=overload[lines:],
+            excess_mwh=beyond * sums.mwh_per_unit,
+            base_flow_mw=context.network.base_flow_mw,
         )

@@ -31,6 +31,7 @@ class Slacks:
         for name, columns in zip(("buses.shed", "buses.spill"), self._column_of, strict=True):
             self.program.column_families[name] = Family(case.buses.ids, columns)
         self._pools: list[tuple[int, int, int, int]] = []  # column, kind, island, period
+        self._shares: list[tuple[Ints, Ints]] = []  # the columns and rows that go with them
         self._batch = np.full((2, system.periods), FIRST_BATCH)
 
     def add(self, chosen: Bools) -> int:
@@ -90,25 +91,43 @@ class Slacks:
         return int(size)
 
     def _relief(self, kind: int, island: int, t: int) -> tuple[Ints, Ints, Floats]:
-        """A pool's buses, the rows of its period's limits, and the [row, bus] coefficients."""
+        """A pool's buses, the rows of its period's limits, and the [row, bus] coefficients for one MW delivered."""
         system, known = self.system, self.system.context.limits
-        buses = np.flatnonzero((self._room[kind, :, t] > 0) & (system.context.grid.island == island))
-        here = system.limit_periods(system.limits) == t
-        limits = system.limits[here]
-        return buses, system.limit_rows[here], SIGN[kind] * known.factors(limits[:, None], buses)
+        state = system.context.network.at(t + system.span.start)
+        buses = np.flatnonzero((self._room[kind, :, t] > 0) & (state.island == island))
+        limits, rows = (values[system.limit_periods(system.flow_rows[0]) == t] for values in system.flow_rows)
+        return buses, rows, SIGN[kind] * known.factors(limits[:, None], buses) / state.delivery[buses]
 
     def open_pools(self) -> bool:
         """Stand pools in for all missing columns, if any are missing. No limit may be added while they are open."""
         system, program = self.system, self.program
-        room = np.array([system.context.grid.by_island(part) for part in self._room])
+        network = system.context.network
+        room = np.array([network.by_island(part, system.span.start) for part in self._room])
+        cost = self.penalty if network.base_flow_mw is None else self.penalty / network.delivery[:, system.span].max(0)
         kinds, islands, periods = np.nonzero(room > 0)
-        columns = program.add_columns(self.penalty[periods], 0, room[room > 0])
+        columns = program.add_columns(cost[periods], 0, room[room > 0])
         program.add_entries(system.balance[islands, periods], columns, np.take(SIGN, kinds))
         self._pools = list(zip(columns.tolist(), kinds.tolist(), islands.tolist(), periods.tolist(), strict=True))
-        for column, *pool in self._pools if len(system.limits) else []:
+        for column, *pool in self._pools if len(system.flow_rows[0]) else []:
             _, rows, coefficients = self._relief(*pool)
             program.add_entries(rows, np.full(len(rows), column), coefficients.min(1))
+            self._loosen(column, rows, np.ptp(coefficients, axis=1))
         return bool(self._pools)
+
+    def _loosen(self, pool: int, rows: Ints, spread: Floats) -> None:
+        """The flow in a general constraint is bounded both ways, so a pool may move it as any of its buses would."""
+        program = self.program
+        if not len(chosen := np.flatnonzero((program.row_lower[rows] > -np.inf) & (spread > 0))):
+            return
+        shares = program.add_columns(np.zeros(len(chosen)), 0, program.upper[pool])
+        caps = program.add_rows(len(chosen), -np.inf, 0)
+        for entries in (
+            (rows[chosen], shares, spread[chosen]),
+            (caps, shares, 1),
+            (caps, np.full(len(caps), pool), -1),
+        ):
+            program.add_entries(*entries)
+        self._shares.append((shares, caps))
 
     def close_pools(self, x: Floats | None) -> int:
         """Retire the pools. For each that `x` uses, add its largest buses and those that relieve a limit most."""
@@ -123,5 +142,7 @@ class Slacks:
                 best = np.argsort(coefficients, axis=1, kind="stable")[:, :size]
                 helpful = best[np.take_along_axis(coefficients, best, 1) < -1e-3]
                 chosen[kind, buses[np.r_[largest[: max(size, enough)], helpful]], t] = True
-        self._pools = []
+        for columns, rows in self._shares:
+            self.program.live[columns] = self.program.row_live[rows] = False
+        self._pools, self._shares = [], []
         return self.add(chosen)

@@ -1,12 +1,13 @@
-"""The rows that tie the resources together: balance, reserve requirements and flow limits."""
+"""The rows that tie the resources together: balance, reserve requirements, flow limits and general constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridclear.case.arrays import Floats, Ints
 from gridclear.model.context import Context
+from gridclear.model.sums import SumRows
 from gridclear.resources.terms import Paid
 from gridclear.solvers.algebra import Algebra, Variables
 from gridclear.solvers.program import Family, Program
@@ -35,21 +36,30 @@ class Duals:
     limits: Ints  # numbers in `Context.limits`
     congestion: Floats  # one for each of `limits`, never negative
     counts: tuple[tuple[Count, float], ...] = ()  # the branchings of a node, each with its multiplier
+    sums: Floats = field(default_factory=lambda: np.zeros(0))  # by row of `Context.sums`; none stands for all 0
 
 
 def network_price(context: Context, duals: Duals, first_period: int = 0) -> Floats:
     """[bus, period]: minus the paper's β (24), in $ per MW and period."""
-    limits, price = context.limits, duals.balance[context.grid.island]
-    if len(priced := duals.limits[duals.congestion > 0]):
-        signed = limits.direction[priced] * duals.congestion[duals.congestion > 0]
-        price -= limits.gates.prices(limits.gate[priced], limits.period[priced] - first_period, signed, price.shape[1])
-    return price
+    price, (limits, multipliers) = context.network.spread(duals.balance, first_period), flow_multipliers(context, duals)
+    return price - context.limits.prices(limits, multipliers, price.shape[1], first_period) if len(limits) else price
+
+
+def flow_multipliers(context: Context, duals: Duals) -> tuple[Ints, Floats]:
+    """The limits that have one, with those that stand for the flows in general constraints."""
+    limits, multipliers = duals.limits, duals.congestion
+    if len(duals.sums):
+        limits, multipliers = np.r_[limits, context.flow_cells], np.r_[multipliers, -duals.sums[context.flow_cell_rows]]
+    return limits[multipliers != 0], multipliers[multipliers != 0]
 
 
 def paid_at(context: Context, duals: Duals, bus_price: Floats | None = None) -> Paid:
     """What the resources earn at these multipliers."""
     case, price = context.case, network_price(context, duals) if bus_price is None else bus_price
-    return context.resources.paid(price, context.counts_toward @ duals.requirement, case.balance_penalty * case.step_h)
+    paid = context.resources.paid(price, context.counts_toward @ duals.requirement, case.balance_penalty * case.step_h)
+    return (
+        paid._replace(mw=paid.mw + context.sums.of_ports.T @ duals.sums[context.sums.row]) if duals.sums.any() else paid
+    )
 
 
 def _table(columns: Ints, bus: Ints, t: Ints, mw: Any) -> Any:
@@ -82,18 +92,20 @@ class System:
         self.fixed_mw = -case.buses.load_mw[:, span]
         self.fixed_spillable_mw = np.maximum(self.fixed_mw, 0)
         self.periods = self.fixed_mw.shape[1]
-        load, required = -context.grid.by_island(self.fixed_mw), case.reserves.requirement_mw[:, span]
+        network, required = context.network, case.reserves.requirement_mw[:, span]
+        load = network.need_mw[:, span] - network.by_island(self.fixed_mw, span.start)
         self.balance = program.add_rows(load.size, load.ravel(), load.ravel()).reshape(load.shape)
         self.requirement = program.add_rows(required.size, required.ravel(), np.inf).reshape(required.shape)
         self.spill_row = np.full(self.fixed_mw.shape, -1)
         self.injections = self.spillables = np.zeros(0, INJECTION)
         self.limits, self.limit_rows = np.zeros((2, 0), np.int64)
-        self._overload = np.full((len(context.screen.elements), self.periods), -1)
+        self._overload = np.full((len(context.screen.elements) + 1, self.periods), -1)  # the last is for steadying
         lines = len(context.screen.lines)
         program.column_families["lines.overload"] = Family(context.watched_ids, self._overload[:lines])
-        program.column_families["interfaces.overload"] = Family(case.interfaces.ids, self._overload[lines:])
+        program.column_families["interfaces.overload"] = Family(case.interfaces.ids, self._overload[lines:-1])
+        islands = [case.buses.ids[bus] for bus in network.topologies.whole.references]
         program.row_families |= {
-            "balance": Family([case.buses.ids[bus] for bus in context.grid.references], self.balance),
+            "balance": Family(islands + [f"island{k}" for k in range(len(islands), network.islands)], self.balance),
             "reserves.requirement": Family(case.reserves.ids, self.requirement),
             "buses.max_spill": Family(case.buses.ids, self.spill_row),
         }
@@ -105,10 +117,57 @@ class System:
             )
             program.add_entries(self.requirement[step >= 0], step[step >= 0], 1)
             self._shortage.append(step[step >= 0])
+        self.sums = SumRows(program, context.sums, span)
+        self._add_summed_flows()
+        self._add_hubs()
+
+    def _add_summed_flows(self) -> None:
+        """The flows of a general constraint in one period are a column, which a row like a limit's ties to them."""
+        context, program, rows = self.context, self.program, self.sums.row_of[self.context.flow_cell_rows]
+        self._cells, self._cell_sums = context.flow_cells[rows >= 0], context.flow_cell_rows[rows >= 0]
+        self._cell_rows = np.zeros(0, np.int64)
+        if len(cells := self._cells):
+            room = context.limits.room_mw(cells) - context.limits.use_mw(cells, self.fixed_mw, self.span.start)
+            self._cell_rows, ports = program.add_rows(len(cells), room, room), context.resources.ports
+            moved = abs(self.fixed_mw).sum(0).max() + (abs(ports.low_mw) + abs(ports.high_mw)).sum(0).max() + 1
+            far = 10 * moved * abs(context.sums.of_lines).sum(1)[context.sums.owner[self._cell_sums]] + abs(room)
+            columns = program.add_columns(np.zeros(len(cells)), -far, far)
+            program.add_entries(self._cell_rows, columns, -1)
+            program.add_entries(rows[rows >= 0], columns, 1)
+
+    def _add_hubs(self) -> None:
+        """The bids at a hub add up to one column, so that only this one is spread over the hub's buses."""
+        resources, program = self.context.resources, self.program
+        self._hub_rows = np.full((resources.to_hubs.shape[0], self.periods), -1)
+        if resources.to_hubs.nnz:
+            most = abs(resources.to_hubs) @ resources.ports.high_mw[:, self.span]
+            hub, t = np.nonzero(most)
+            self._hub_rows[hub, t] = rows = program.add_rows(len(t), 0, 0)
+            program.add_entries(
+                rows, columns := program.add_columns(np.zeros(len(t)), -most[hub, t] - 1, most[hub, t] + 1), -1
+            )
+            program.coupling.append(rows)
+            program.row_families["hubs.net"] = Family(self.context.case.hubs.ids, self._hub_rows)
+            shares = resources.hub_weights[hub].tocoo()
+            self.inject(columns[shares.row], shares.col, t[shares.row], shares.data)
+
+    @property
+    def flow_rows(self) -> tuple[Ints, Ints]:
+        """The limits whose shift factors are in a row here, those of general constraints first; and those rows."""
+        return np.concatenate([self._cells, self.limits]), np.concatenate([self._cell_rows, self.limit_rows])
 
     @property
     def penalty_columns(self) -> Ints:
-        return np.concatenate([*self._shortage, self._overload[self._overload >= 0]])
+        return np.concatenate(
+            [*self._shortage, self.sums.penalty_columns, self._overload[:-1][self._overload[:-1] >= 0]]
+        )
+
+    def steadying_cost(self, x: Floats) -> float:
+        return (
+            float(np.append(self.program.cost, 0)[self._overload[-1]] @ self._paid(x)[-1])
+            if self.context.steadying
+            else 0.0
+        )
 
     def connect(self, amount: Variables, mw: Any = 1.0, first_port: int = 0) -> None:
         """Put `mw` × [port, period] variables into their buses. Comes before any flow limit or slack."""
@@ -118,16 +177,22 @@ class System:
             injected, spills = self.context.resources.to_buses[:, rows] @ fixed, ports.spill[rows] >= 0
             self.fixed_mw += injected
             np.add.at(self.fixed_spillable_mw, ports.spill[rows][spills], fixed[spills])
+            self.sums.enter_fixed(rows, fixed)
+            net = self.context.network.by_island(injected, self.span.start)
+            flows = self.context.limits.use_mw(self._cells, injected, self.span.start)
             for side in (self.program.row_lower, self.program.row_upper):
-                side[self.balance] -= self.context.grid.by_island(injected)
+                side[self.balance] -= net
+                side[self._cell_rows] -= flows
         k, t = np.nonzero((amount.column >= 0) & (mw != 0))
         self.connect_columns(amount.column[k, t], first_port + k, t, mw[k, t])
 
     def connect_columns(self, columns: Ints, port: Ints, t: Ints, mw: Floats) -> None:
-        """Enter new columns in the balance, the flow limits and the limits on spill."""
-        ports = self.context.resources.ports
-        self.inject(columns, ports.source[port], t, mw)
-        self.inject(columns, ports.sink[port], t, -mw)
+        """Enter new columns in the balance, the flow limits, the general constraints and the limits on spill."""
+        resources, ports, buses = self.context.resources, self.context.resources.ports, len(self.fixed_mw)
+        for node, amount in ((ports.source[port], mw * resources.delivered[port]), (ports.sink[port], -mw)):
+            self.inject(columns, np.where(hub := node >= buses, -1, node), t, amount)
+            self.program.add_entries(self._hub_rows[node[hub] - buses, t[hub]], columns[hub], amount[hub])
+        self.sums.enter(columns, port, t, mw)
         self.spillables = np.concatenate([self.spillables, new := _table(columns, ports.spill[port], t, mw)])
         self.enter_spillable(new, self.spill_row)
 
@@ -135,9 +200,14 @@ class System:
         if len(new := _table(columns, bus, t, mw)):
             self.injections = np.concatenate([self.injections, new])
             if not self.implicit:
-                rows = self.balance[self.context.grid.island[new["bus"]], new["t"]]
-                self.program.add_entries(rows, new["column"], new["mw"])
-            self._enter_flows(self.limits, self.limit_rows, new)
+                rows, delivery = self.balance_at(new["bus"], new["t"])
+                self.program.add_entries(rows, new["column"], new["mw"] * delivery)
+            self._enter_flows(*self.flow_rows, new)
+
+    def balance_at(self, bus: Ints, t: Ints) -> tuple[Ints, Floats]:
+        """The row that each bus injects into, and the share of a MW that counts there."""
+        network, period = self.context.network, t + self.span.start
+        return self.balance[network.island[bus, period], t], network.delivery[bus, period]
 
     def enter_spillable(self, table: Any, row_of: Ints) -> None:
         rows = row_of[table["bus"], table["t"]]
@@ -209,6 +279,9 @@ class System:
 
     def overload_mw(self, x: Floats) -> Floats:
         """[watched element, period] overloads that `x` pays for."""
+        return self._paid(x)[:-1]
+
+    def _paid(self, x: Floats) -> Floats:
         return np.append(x, 0.0)[np.minimum(self._overload, len(x))]
 
     def breaches(
@@ -217,13 +290,13 @@ class System:
         x: Floats,
         exact: bool = True,
         tolerance: float = VIOLATION_MW,
-        most: int = TUNING.new_limits,
+        most: int | None = None,
     ) -> Ints:
         """The worst limits of each period that the injections break by more than `x` pays for."""
-        screen = self.context.screen
-        if not len(screen.elements):
+        screen, steadying, most = self.context.screen, self.context.steadying, most or TUNING.new_limits
+        if not len(screen.elements) and steadying is None:
             return np.zeros(0, np.int64)
-        flow = self.context.grid.flows(injection_mw)
+        flow = self.context.network.flows(injection_mw, self.span.start)
         excess = screen.excess(flow, self.span, exact)
         unpaid = excess.mw - self.overload_mw(x)
         k, t = np.nonzero(unpaid > tolerance)
@@ -232,14 +305,15 @@ class System:
         in_use = np.bincount(self.limit_periods(self.limits), minlength=self.periods)
         worst = np.arange(len(t)) - np.searchsorted(t, t) < most + in_use[t] // 2
         rows = screen.describe(excess, k[worst], t[worst], self.span.start)
-        return self.context.limits.find(np.vstack([rows, screen.hard_breaches(flow, self.span, tolerance)]))
+        broken = self.context.limits.find(np.vstack([rows, screen.hard_breaches(flow, self.span, tolerance)]))
+        return broken if steadying is None else np.r_[broken, steadying.cuts(flow, self._paid(x)[-1])]
 
     def full_limits(self, x: Floats) -> Ints:
         """Every limit that a solution fills, whether or not it is enforced here."""
         context = self.context
         if not len(context.screen.elements):
             return np.zeros(0, np.int64)
-        flow = context.grid.flows(self.injection_mw(x))
+        flow = context.network.flows(self.injection_mw(x))
         return context.limits.find(context.screen.full_limits(flow, self.overload_mw(x)))
 
     def row_duals(self, duals: Duals) -> Floats:
@@ -248,8 +322,11 @@ class System:
         congestion[duals.limits] = duals.congestion
         values[self.balance], values[self.requirement] = duals.balance, duals.requirement
         values[self.limit_rows] = -congestion[self.limits]
+        if len(duals.sums):
+            values[self.sums.rows], values[self._cell_rows] = duals.sums[self.sums.chosen], duals.sums[self._cell_sums]
         return values
 
     def duals(self, row_duals: Floats) -> Duals:
         congestion = np.maximum(-row_duals[self.limit_rows], 0)
-        return Duals(row_duals[self.balance], np.maximum(row_duals[self.requirement], 0), self.limits, congestion)
+        requirement, sums = np.maximum(row_duals[self.requirement], 0), self.sums.multipliers(row_duals)
+        return Duals(row_duals[self.balance], requirement, self.limits, congestion, sums=sums)

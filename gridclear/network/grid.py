@@ -1,7 +1,8 @@
-"""Islands and DC power flow, from one sparse factorisation."""
+"""Islands and DC power flow in one topology, from one sparse factorisation."""
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +15,20 @@ from gridclear.network.kernels import substitute
 
 BLOCK = 32
 """Right-hand sides solved at once: a block of a national grid still fits the processor's cache."""
+SAMPLES = 31
 
 
 def blocks(items: Ints) -> Iterator[Ints]:
     return (items[k : k + BLOCK] for k in range(0, len(items), BLOCK))
+
+
+def factorise(matrix: sp.csc_array, free: Ints) -> Any:
+    reduced = matrix[free][:, free].tocsc()
+    try:
+        return splu(reduced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+    except RuntimeError:
+        cause = "positive and negative susceptances cancel, so the flows are not determined"
+        raise InputError([Problem("lines", "susceptance", cause)]) from None
 
 
 class Factor:
@@ -28,13 +39,7 @@ class Factor:
     """
 
     def __init__(self, matrix: sp.csc_array, free: Ints) -> None:
-        self.size = len(free)
-        reduced = matrix[free][:, free].tocsc()
-        try:
-            lu = splu(reduced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-        except RuntimeError:
-            cause = "positive and negative susceptances cancel, so the flows are not determined"
-            raise InputError([Problem("lines", "susceptance", cause)]) from None
+        self.size, lu = len(free), factorise(matrix, free)
         self.row_of = np.full(matrix.shape[0], self.size)
         self.position = self.row_of.copy()
         self.row_of[free], self.position[free] = lu.perm_r, lu.perm_c
@@ -56,23 +61,26 @@ class Factor:
 
 
 class Grid:
-    def __init__(self, case: Case) -> None:
-        self.lines = case.lines
-        self.buses = len(case.buses.ids)
-        self.islands, self.island = 1, np.zeros(self.buses, np.int64)
-        if case.islanded:
-            self.islands, self.island = self.components(np.ones(len(case.lines.ids), bool))
+    """The lines that are `alive`. The largest piece of each island of a `whole` grid keeps that island's number."""
+
+    def __init__(self, case: Case, alive: Bools, whole: "Grid | None" = None) -> None:
+        self.lines, self.alive, self.buses = case.lines, alive, len(case.buses.ids)
+        self.susceptance, self.shift_mw = case.lines.susceptance * alive, case.lines.shift_mw * alive
+        self.islands, self.island = self.components(alive) if case.islanded else (1, np.zeros(self.buses, np.int64))
+        if whole is not None:
+            by_size = np.argsort(-np.bincount(self.island), kind="stable")
+            parent = whole.island[np.unique(self.island, return_index=True)[1]]
+            heirs = by_size[np.unique(parent[by_size], return_index=True)[1]]
+            self.island = np.argsort(np.r_[heirs, np.setdiff1d(by_size, heirs)])[self.island]
         bus, self.references = np.arange(self.buses), np.unique(self.island, return_index=True)[1]
-        self._members = sp.csr_array((np.ones(self.buses), (self.island, bus)), (self.islands, self.buses))
+        self.free, self.delivery = np.delete(bus, self.references), np.ones(self.buses)
+        self.members = sp.csr_array((self.delivery, (self.island, bus)), (self.islands, self.buses))
+        self.need_mw = np.zeros(self.islands)
 
     def components(self, alive: Bools) -> tuple[int, Ints]:
         ends = self.lines.source[alive], self.lines.target[alive]
         count, label = connected_components(sp.coo_array((np.ones(alive.sum()), ends), (self.buses,) * 2), False)
         return count, label.astype(np.int64)
-
-    def by_island(self, values: Floats) -> Floats:
-        """Sum [bus, k] to [island, k]."""
-        return self._members @ values
 
     @cached_property
     def incidence(self) -> sp.csr_array:
@@ -82,33 +90,35 @@ class Grid:
         return sp.csr_array((np.repeat([1.0, -1.0], count), places), (count, self.buses))
 
     @cached_property
-    def _angle_to_flow(self) -> sp.csr_array:
-        return sp.csr_array(sp.diags_array(self.lines.susceptance) @ self.incidence)
+    def angle_to_flow(self) -> sp.csr_array:
+        return sp.csr_array(sp.diags_array(self.susceptance) @ self.incidence)
 
     @cached_property
     def factor(self) -> Factor:
-        free = np.setdiff1d(np.arange(self.buses), self.references)
-        return Factor(sp.csc_array(self.incidence.T @ self._angle_to_flow), free)
+        return Factor(sp.csc_array(self.incidence.T @ self.angle_to_flow), self.free)
 
     @cached_property
     def loop_flow_mw(self) -> Floats:
         """[line]: what the phase shifters drive round the network with no injection at all."""
-        shift = self.lines.shift_mw
-        return shift - self._angle_to_flow @ self.factor.angles((self.incidence.T @ shift)[:, None])[:, 0]
+        return self.shift_mw - self.driven_flows((self.incidence.T @ self.shift_mw)[:, None])[:, 0]
+
+    @cached_property
+    def sample_factors(self) -> Floats:
+        """[line, sample]: shift factors of buses that are spread over each island."""
+        sizes, injected = np.bincount(self.island), np.zeros((self.buses, SAMPLES))
+        places = (np.cumsum(sizes) - sizes)[:, None] + sizes[:, None] * np.arange(SAMPLES) // SAMPLES
+        injected[np.argsort(self.island, kind="stable")[places], np.arange(SAMPLES)] = 1
+        return self.driven_flows(injected)
 
     def driven_flows(self, injection_mw: Floats) -> Floats:
         """[line, k] flows for [bus, k] injections. What an island's do not balance is left at its reference bus."""
         if not self.lines.ids:
             return np.zeros((0, injection_mw.shape[1]))
-        return self._angle_to_flow @ self.factor.angles(injection_mw)
-
-    def flows(self, injection_mw: Floats) -> Floats:
-        """The same with the phase shifters' loop flows."""
-        return self.driven_flows(injection_mw) + (self.loop_flow_mw[:, None] if self.lines.ids else 0)
+        return self.angle_to_flow @ self.factor.angles(injection_mw)
 
     def sensitivities(self, weights: Floats) -> Floats:
         """[bus, k] shift factors (the paper's Γ) of [line, k] weighted sums of flows."""
-        return self.factor.angles(self._angle_to_flow.T @ weights)
+        return self.factor.angles(self.angle_to_flow.T @ weights)
 
     def transfer_angles(self, lines: Ints) -> Floats:
         """A work array of the angles when 1 MW is sent from each line's source to its target."""
@@ -116,6 +126,10 @@ class Grid:
         work[self.factor.row_of[self.lines.source[lines]], k] += 1
         work[self.factor.row_of[self.lines.target[lines]], k] -= 1
         return self.factor.solve_in_place(work)
+
+    def transfer_flows(self, lines: Ints) -> Floats:
+        """[line, k]: the flows of those transfers."""
+        return self.angle_to_flow @ self.transfer_angles(lines)[self.factor.position]
 
     def ends(self, lines: Ints) -> tuple[Ints, Ints]:
         """The rows of a work array that hold the angles at the two ends of each line."""

@@ -45,9 +45,9 @@ def greatest_sum(angles: Floats, position: Ints, centre: Floats, middle: Floats,
 
 @njit(cache=True, nogil=True)
 def select_factors(
-    factors: Floats, lines: Ints, first: Ints, lost: Ints, reach: Floats, room: Floats, smallest: float
+    factors: Floats, lines: Ints, first: Ints, lost: Ints, studied: Bools, reach: Floats, room: Floats, smallest: float
 ) -> tuple[Ints, Ints, Floats, int]:
-    """Keep the outage factors [line, slot] of the outages that move a line by `smallest` or more.
+    """Keep the outage factors [line, slot] of the `studied` outages that move a line by `smallest` or more.
 
     An outage that cannot move a line by more than its `room` is dropped for good. Returns CSR arrays
     and the number of pairs that could bind, kept or not.
@@ -58,7 +58,7 @@ def select_factors(
     for k in range(len(lines)):
         for outage in range(len(first) - 1):
             largest = moved = 0.0
-            is_lost = False
+            is_lost = not studied[outage]
             for slot in range(first[outage], first[outage + 1]):
                 largest = max(largest, abs(factors[k, slot]))
                 moved += abs(factors[k, slot]) * reach[slot]
@@ -76,26 +76,29 @@ def select_factors(
 
 @njit(cache=True, nogil=True)
 def worst_outages(
-    start: Ints, slots: Ints, factors: Floats, lines: Ints, lost: Ints, outage: Ints, flow: Floats, limit: Floats
+    starts: Ints, ends: Ints, slots: Ints, factors: Floats, outage: Ints, lost_mw: Floats, flow: Floats, limit: Floats
 ) -> tuple[Floats, Ints, Bools]:
-    """For each line and period: the greatest excess over `limit`, its outage, and whether the flow is positive."""
+    """For each line and period: the greatest excess over `limit`, its outage, and whether the flow is positive.
+
+    `lost_mw` is the [slot, period] flow on the lost lines.
+    """
     count, periods = limit.shape
     excess = np.zeros((count, periods))
     culprit = np.full((count, periods), -1, np.int64)
     positive = np.zeros((count, periods), np.bool_)
-    peak, moved = np.zeros(len(flow)), np.empty(periods)
-    for line in range(len(flow)):
+    peak, moved = np.zeros(len(lost_mw)), np.empty(periods)
+    for slot in range(len(lost_mw)):
         for t in range(periods):
-            peak[line] = max(peak[line], abs(flow[line, t]))
+            peak[slot] = max(peak[slot], abs(lost_mw[slot, t]))
     for k in range(count):
-        own, room = flow[lines[k]], np.inf
+        own, room = flow[k], np.inf
         for t in range(periods):
             room = min(room, limit[k, t] - abs(own[t]))
-        end = start[k]
-        while end < start[k + 1]:
+        end = starts[k]
+        while end < ends[k]:
             begin, most = end, 0.0
-            while end < start[k + 1] and outage[slots[end]] == outage[slots[begin]]:
-                most += abs(factors[end]) * peak[lost[slots[end]]]
+            while end < ends[k] and outage[slots[end]] == outage[slots[begin]]:
+                most += abs(factors[end]) * peak[slots[end]]
                 end += 1
             if most <= room:
                 continue
@@ -103,9 +106,33 @@ def worst_outages(
                 moved[t] = own[t]
             for entry in range(begin, end):
                 for t in range(periods):
-                    moved[t] += factors[entry] * flow[lost[slots[entry]], t]
+                    moved[t] += factors[entry] * lost_mw[slots[entry], t]
             for t in range(periods):
                 over = abs(moved[t]) - limit[k, t]
                 if over > excess[k, t]:
                     excess[k, t], culprit[k, t], positive[k, t] = over, outage[slots[begin]], moved[t] > 0
     return excess, culprit, positive
+
+
+@njit(cache=True, nogil=True)
+def find_bridges(start: Ints, neighbour: Ints, line: Ints, roots: Ints, found: Bools) -> None:
+    """Mark the lines that split an island, from each bus's lines in CSR form. Tarjan's search, without recursion."""
+    depth, low, path, via = np.zeros((4, len(start)), np.int64)
+    unseen = start.copy()
+    for root in roots:
+        path[0], via[0], depth[root], low[root], size = root, -1, 1, 1, 1
+        while size:
+            bus = path[size - 1]
+            if unseen[bus] < start[bus + 1]:
+                other, over = neighbour[unseen[bus]], line[unseen[bus]]
+                unseen[bus] += 1
+                if not depth[other]:
+                    path[size], via[size], size = other, over, size + 1
+                    depth[other] = low[other] = size
+                elif over != via[size - 1]:
+                    low[bus] = min(low[bus], depth[other])
+                continue
+            size -= 1
+            if size:
+                found[via[size]] = low[bus] == depth[bus]
+                low[path[size - 1]] = min(low[path[size - 1]], low[bus])

@@ -1,104 +1,116 @@
 """Which contingencies can be studied, and how each moves the flows."""
 
+from itertools import chain
+
 import numpy as np
 import scipy.sparse as sp
 
 from gridclear.case.arrays import Bools, Case, Floats, Ints
 from gridclear.errors import InputError, Problem
 from gridclear.network.grid import Grid
+from gridclear.network.kernels import find_bridges
+from gridclear.network.network import Topologies
 
 SINGULAR = 1e-11
 
 
 def bridges(grid: Grid) -> Bools:
-    """[line]: whether losing the line alone splits its island. Tarjan's search, without recursion."""
-    links: list[list[tuple[int, int]]] = [[] for _ in range(grid.buses)]
-    for line, (a, b) in enumerate(zip(grid.lines.source.tolist(), grid.lines.target.tolist(), strict=True)):
-        links[a].append((b, line))
-        links[b].append((a, line))
-    found = np.zeros(len(grid.lines.ids), bool)
-    depth, low = [0] * grid.buses, [0] * grid.buses
-    for root in grid.references.tolist():
-        depth[root] = low[root] = 1
-        path = [(root, -1)]
-        while path:
-            bus, via = path[-1]
-            if links[bus]:
-                other, line = links[bus].pop()
-                if not depth[other]:
-                    depth[other] = low[other] = len(path) + 1
-                    path.append((other, line))
-                elif line != via:
-                    low[bus] = min(low[bus], depth[other])
-                continue
-            path.pop()
-            if path:
-                found[via] = low[bus] == depth[bus]
-                low[path[-1][0]] = min(low[path[-1][0]], low[bus])
+    """[line]: whether losing the line alone splits its island."""
+    lines, found = np.flatnonzero(grid.alive), np.zeros(len(grid.alive), bool)
+    source, target = grid.lines.source[lines], grid.lines.target[lines]
+    order = np.argsort(bus := np.r_[source, target], kind="stable")
+    start = np.searchsorted(bus[order], np.arange(grid.buses + 1))
+    find_bridges(start, np.r_[target, source][order], np.tile(lines, 2)[order], grid.references, found)
     return found
 
 
 class Outages:
-    """The contingencies that leave every island whole. A *slot* is one lost line of one outage."""
+    """The contingencies that are studied in some topology. A *slot* is one lost line of one outage.
 
-    def __init__(self, case: Case, grid: Grid) -> None:
-        self._grid, self._ids = grid, case.contingencies.ids
-        listed = case.contingencies.lines
-        is_bridge = bridges(grid).tolist() if listed else []
-        splits = [is_bridge[lost[0]] if len(lost) == 1 else self._splits(lost) for lost in listed]
+    One is studied where it loses a line that is in service, and leaves every island whole.
+    """
+
+    def __init__(self, case: Case, topologies: Topologies) -> None:
+        self.ids, listed = case.contingencies.ids, case.contingencies.lines
+        sizes, lost = np.array(list(map(len, listed)), np.int64), np.fromiter(chain(*listed), np.int64)
+        owner = np.repeat(np.arange(len(listed)), sizes)
+        grids = [*topologies.grids, topologies.whole] if len(topologies.changing) else topologies.grids
+        loses, splits = np.zeros((2, len(grids), len(listed)), bool)
+        for k, grid in enumerate(grids if listed else []):
+            count, splits[k] = np.bincount(owner, grid.alive[lost]), np.bincount(owner, bridges(grid)[lost]) > 0
+            for several in np.flatnonzero((count > 1) & ~splits[k]):
+                alive = grid.alive.copy()
+                alive[list(listed[several])] = False
+                splits[k, several] = grid.components(alive)[0] > grid.islands
+            loses[k] = count > 0
+        studied, splits = loses & ~splits, splits[: len(topologies.grids)]
+        kept = studied[: len(splits)].any(0)
         self.warnings = [
-            f"contingency {name} is skipped: it would split an island"
-            for name, skip in zip(self._ids, splits, strict=True)
-            if skip
+            f"contingency {self.ids[k]} is skipped{_when(splits[topologies.of_period, k])}: it would split an island"
+            for k in np.flatnonzero(splits.any(0))
         ]
-        self.contingency = np.array([k for k, lost in enumerate(listed) if lost and not splits[k]], np.int64)
-        self._sizes = np.array([len(listed[k]) for k in self.contingency], np.int64)
-        self.first_slot = np.r_[0, np.cumsum(self._sizes)]
-        self.lost = np.array([line for k in self.contingency for line in listed[k]], np.int64)
-        self.outage_of_slot = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        self._compensation = sp.csr_array((0, 0))
-
-    def _splits(self, lost: tuple[int, ...]) -> bool:
-        alive = np.ones(len(self._grid.lines.ids), bool)
-        alive[list(lost)] = False
-        return self._grid.components(alive)[0] > self._grid.islands
+        self.contingency, self.sizes, self.lost = np.flatnonzero(kept), sizes[kept], lost[kept[owner]]
+        self.studied = np.ascontiguousarray(studied[:, kept])  # [topology, outage]
+        self.in_whole = self.studied[-1]
+        self.first_slot = np.r_[0, np.cumsum(self.sizes)]
+        self.outage_of_slot = np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def slots(self, outage: int) -> Ints:
         return np.arange(self.first_slot[outage], self.first_slot[outage + 1])
 
-    def prepare(self, own_share: Floats) -> None:
-        """Invert I - S for each outage, where S[j, k] is the flow on lost line j per MW sent across lost line k.
 
-        `own_share` [line] is the diagonal of S.
-        """
-        single = self.first_slot[:-1][self._sizes == 1]
-        rest = 1 - own_share[self.lost[single]]
-        singular = list(self.outage_of_slot[single[abs(rest) < SINGULAR]])
-        rows, columns, values = [single], [single], [1 / np.where(rest == 0, 1, rest)]
-        for outage in np.flatnonzero(self._sizes > 1).tolist():
-            slots = self.slots(outage)
-            lost = self.lost[slots]
-            block = np.eye(len(lost)) - self._transfers(lost, lost, self._grid.transfer_angles(lost))
+def _when(skipped: Bools) -> str:
+    edges = np.flatnonzero(np.diff(skipped, prepend=False, append=False)).reshape(-1, 2).tolist()
+    spans = (str(first) if end == first + 1 else f"{first} to {end - 1}" for first, end in edges)
+    return "" if skipped.all() else f" in period{'s' * int(skipped.sum() > 1)} {', '.join(spans)}"
+
+
+class OutageFactors:
+    """The LODFs of one topology: flow after = flow before + Σ factor × flow on a lost line.
+
+    Let S[j, k] be the flow on line j for one MW sent across line k. Losing some lines is the same as sending
+    `compensation` × their flows across them, where that is the inverse of `rest`, I − S among those lines.
+    """
+
+    def __init__(self, outages: Outages, grid: Grid, studied: Bools, own_share: Floats) -> None:
+        """`own_share` [line] is the diagonal of S. An outage that is not `studied` has the identity for both."""
+        self.outages, self.grid, self.studied = outages, grid, studied
+        several = np.flatnonzero((outages.sizes > 1) & studied)
+        alone = np.flatnonzero(~np.isin(outages.outage_of_slot, several))
+        rest = 1 - own_share[outages.lost[alone]] * studied[outages.outage_of_slot[alone]]
+        singular = list(outages.outage_of_slot[alone[abs(rest) < SINGULAR]])
+        parts = [(alone, alone, rest, 1 / np.where(rest == 0, 1, rest))]
+        for outage in several.tolist():
+            lost = outages.lost[slots := outages.slots(outage)]
+            block = np.eye(len(lost)) - self._transfers(lost, lost)
             if np.linalg.svd(block, compute_uv=False)[-1] < SINGULAR:
                 singular.append(outage)
                 continue
-            rows.append(np.repeat(slots, len(slots)))
-            columns.append(np.tile(slots, len(slots)))
-            values.append(np.linalg.inv(block).astype(float).ravel())
+            places = np.repeat(slots, len(slots)), np.tile(slots, len(slots))
+            parts.append((*places, block.ravel(), np.linalg.inv(block).ravel()))
         if singular:
             cause = "the susceptances that are left cancel, so the flows are not determined"
-            raise InputError(
-                Problem(f"contingencies.{self._ids[self.contingency[k]]}", "lines", cause) for k in singular
-            )
-        places = np.concatenate(columns), np.concatenate(rows)
-        self._compensation = sp.csr_array((np.concatenate(values), places), (len(self.lost),) * 2)
+            names = (outages.ids[outages.contingency[k]] for k in singular)
+            raise InputError(Problem(f"contingencies.{name}", "lines", cause) for name in names)
+        rows, columns, rest, inverse = map(np.concatenate, zip(*parts, strict=True))
+        shape = (len(outages.lost),) * 2
+        self.rest = sp.csr_array((rest, (rows, columns)), shape)
+        self.compensation = sp.csc_array((inverse * grid.alive[outages.lost[columns]], (rows, columns)), shape)
 
-    def _transfers(self, lines: Ints, across: Ints, angles: Floats) -> Floats:
-        """[line, across]. The matrix is symmetric, so the angles of a transfer over `lines` serve."""
-        source, target = self._grid.ends(across)
-        return ((angles[source] - angles[target]) * self._grid.lines.susceptance[lines]).T
+    def _transfers(self, lines: Ints, across: Ints) -> Floats:
+        """S[line, across]. The matrix is symmetric, so the angles of a transfer over `lines` serve."""
+        angles, (source, target) = self.grid.transfer_angles(lines), self.grid.ends(across)
+        return ((angles[source] - angles[target]) * self.grid.susceptance[lines]).T
 
-    def factors(self, lines: Ints) -> Floats:
-        """[line, slot] outage factors: flow after = flow before + Σ factor × flow on the lost line."""
-        transfers = self._transfers(lines, self.lost, self._grid.transfer_angles(lines))
-        return np.ascontiguousarray((self._compensation @ transfers.T).T)
+    def of_lines(self, lines: Ints) -> Floats:
+        """[line, slot]."""
+        return np.ascontiguousarray((self.compensation.T @ self._transfers(lines, self.outages.lost).T).T)
+
+    def of_pairs(self, lines: Ints, outages: Ints) -> sp.csr_array:
+        """[k, slot]: only the factors of each line's own outage."""
+        sizes, (distinct, column) = self.outages.sizes[outages], np.unique(lines, return_inverse=True)
+        k = np.repeat(np.arange(len(lines)), sizes)
+        slots = self.outages.first_slot[outages[k]] + np.arange(len(k)) - np.searchsorted(k, k)
+        angles, (source, target) = self.grid.transfer_angles(distinct), self.grid.ends(self.outages.lost[slots])
+        moved = (angles[source, column[k]] - angles[target, column[k]]) * self.grid.susceptance[lines[k]]
+        return sp.csr_array(sp.csr_array((moved, (k, slots)), (len(lines), len(self.outages.lost))) @ self.compensation)

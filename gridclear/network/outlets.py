@@ -22,17 +22,18 @@ def find_outlets(screen: Screen, low: Floats, high: Floats, clock: Clock) -> Out
     """Looks at the lines near a unit that all units at full output would break. Injections lie in [`low`, `high`]."""
     case, grid, bus, most = screen.case, screen.grid, screen.case.thermal.bus, screen.case.thermal.max_mw
     found = Outlets(np.full(most.shape, np.inf), np.zeros(most.shape, np.int64), np.ones(most.shape))
-    if not len(screen.lines):
+    if not len(screen.lines) or not screen.is_plain:
         return found
     full = np.bincount(bus, most.max(1), grid.buses).astype(float)[:, None]
     share = abs(case.buses.load_mw).sum(1, keepdims=True) + 1e-9
-    flow = grid.flows(full - share * (grid.by_island(full) / grid.by_island(share))[grid.island])
+    flow = grid.driven_flows(full - share * (grid.members @ full / (grid.members @ share))[grid.island])
+    flow += grid.loop_flow_mw[:, None]
     worst, ends = screen.excess(flow, slice(0, 1), exact=False), abs(grid.incidence)
     near = ends[screen.lines] @ (ends.T @ (ends @ full) * (ends.sum(0) <= 3)[:, None] + full)
     for k in blocks(np.flatnonzero((worst.mw[: len(near)] > 0) & (near * (1 + 1e-6) >= abs(flow[screen.lines])))):
         clock.check()
-        line, outage, _, direction = screen.describe(worst, k, 0 * k).T
-        weights = screen.weights(line, outage)
+        line, outage, period, direction = screen.describe(worst, k, 0 * k).T
+        weights = screen.weights(line, outage, period)
         factors = direction[:, None] * grid.sensitivities(weights.T.toarray()).T
         for row, island in zip(factors, grid.island[case.lines.source[line]], strict=True):
             row[grid.island == island] -= np.quantile(
@@ -46,4 +47,6 @@ def find_outlets(screen: Screen, low: Floats, high: Floats, clock: Clock) -> Out
             tighter = (mw >= 0) & (mw < found.mw[unit])
             for values, new in zip(found, (mw[tighter], line[j], factors[j, bus[unit]]), strict=True):
                 values[unit, tighter] = new
+    # A general constraint counts a unit's output before spill, which a response beyond its outlet does not show.
+    found.mw[case.constraints.term_element[np.array(case.constraints.term_table, str) == "thermal_units"]] = np.inf
     return found

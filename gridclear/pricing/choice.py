@@ -17,7 +17,7 @@ def choose(slacks: Slacks, solution: LpSolution, on: Bools, clock: Clock) -> lis
     """The multipliers that were tried. The last are the choice, if no unit would leave the model's region at any."""
     face, context, tried = DualFace(slacks, solution, clock), slacks.system.context, []
     weight = _weights(context)
-    is_energy = (np.arange(len(weight)) < context.grid.buses)[:, None]
+    is_energy = (np.arange(len(weight)) < context.network.buses)[:, None]
     undecided = np.ones(weight.shape, bool)
     for way in (NEXT_MW, LAST_MW):
         for kind in (is_energy, ~is_energy):
@@ -34,11 +34,12 @@ def choose(slacks: Slacks, solution: LpSolution, on: Bools, clock: Clock) -> lis
                 chosen &= ~penalised
             undecided &= ~chosen
     face.minimise_shadow_prices()
-    if (stuck := undecided[: context.grid.buses]).any():
+    if (stuck := undecided[: context.network.buses]).any():
         face.keep_optimum()
         bus, t = np.nonzero(stuck)
-        first = np.unique(context.grid.island[bus] * stuck.shape[1] + t, return_index=True)[1]
-        face.approach(bus[first], t[first], _dearest_running(context, on)[context.grid.island[bus], t][first])
+        island = context.network.island[bus, t]
+        first = np.unique(island * stuck.shape[1] + t, return_index=True)[1]
+        face.approach(bus[first], t[first], _dearest_running(context, on)[island, t][first])
     return [*tried, face.duals]
 
 
@@ -51,8 +52,8 @@ def _weights(context: Context) -> Floats:
 
 def _dearest_running(context: Context, on: Bools) -> Floats:
     """[island, T]: the highest cost per MW at full output among the units that are on, or 0."""
-    fleet, case, dearest = context.fleet, context.case, np.zeros((context.grid.islands, context.case.periods))
+    fleet, case, dearest = context.fleet, context.case, np.zeros((context.network.islands, context.case.periods))
     average = fleet.curve_cost[:, :, -1] / np.where(fleet.max_mw > 0, fleet.max_mw, np.inf)
     counted = on & (average < case.balance_penalty * case.step_h)
-    np.maximum.at(dearest, context.grid.island[case.thermal.bus], average * counted)
+    np.maximum.at(dearest, (context.network.island[case.thermal.bus], np.arange(case.periods)), average * counted)
     return dearest

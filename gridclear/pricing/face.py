@@ -35,7 +35,7 @@ class DualFace:
         self._start = np.pad(solution.duals, (0, len(primal.row_lower) - len(solution.duals)))
         self._read_matrix()
         self._move_to(self._start)
-        self._start_price = self.prices[: system.context.grid.buses]
+        self._start_price = self.prices[: system.context.network.buses]
         reduced = primal.cost - self._matrix.T @ self._start - self._injects.T @ self._start_price.ravel()
         # [column] and [row]: how far what a column earns, and a row's multiplier, may change.
         self._least, self._most = _room(x - primal.lower, primal.upper - x, reduced)
@@ -56,7 +56,7 @@ class DualFace:
         shape = len(primal.row_lower), len(primal.cost)
         cells = table["bus"] * system.periods + table["t"]
         self._injects = sp.csc_array((table["mw"], (cells, table["column"])), (system.fixed_mw.size, shape[1]))
-        network = np.isin(np.arange(shape[0]), np.r_[system.balance.ravel(), system.limit_rows])
+        network = np.isin(np.arange(shape[0]), np.r_[system.balance.ravel(), system.flow_rows[1]])
         own = ~(network[rows] & (np.diff(self._injects.indptr) > 0)[columns])
         self._matrix = sp.csc_array((values[own], (rows[own], columns[own])), shape)
 
@@ -64,14 +64,15 @@ class DualFace:
         """[row]: the distance to its lower and its upper bound."""
         system, primal, activity = self.system, self.system.program, self._matrix @ x
         below, above = activity - primal.row_lower, primal.row_upper - activity
-        below[system.balance] = above[system.balance] = 0
+        equations = np.r_[system.balance.ravel(), np.setdiff1d(system.flow_rows[1], system.limit_rows)]
+        below[equations] = above[equations] = 0
         flows = system.context.limits.excess_mw(system.limits, system.injection_mw(x))
         above[system.limit_rows] = -flows - activity[system.limit_rows]
         return below, above
 
     def _add_system_rows(self) -> None:
         system = self.system
-        rows = np.r_[system.balance.ravel(), system.requirement.ravel(), system.limit_rows]
+        rows = np.r_[system.balance.ravel(), system.requirement.ravel(), system.sums.rows, system.flow_rows[1]]
         self._shared = np.isin(np.arange(len(self._start)), rows)
         variables = self._add_variables(rows := rows[self._tight[rows]])
         far = 10 * max(system.context.dearest_penalty, abs(system.program.cost).max(initial=0))
@@ -116,15 +117,16 @@ class DualFace:
     def _enter_prices(self, rows: Ints, bus: Ints, t: Ints, weight: Floats) -> None:
         """Add `weight` times the change in the price at `bus` in period `t` to each of `rows`."""
         system, known = self.system, self.system.context.limits
-        self.program.add_entries(rows, self._variable[system.balance[system.context.grid.island[bus], t]], weight)
+        balance, delivery = system.balance_at(bus, t)
+        self.program.add_entries(rows, self._variable[balance], weight * delivery)
         limits, variables = self._full_limits()
         k, j = same_period(known.period[limits], t)
         values = known.factors(limits[k], bus[j]) * weight[j]
         self.program.add_entries(rows[j[values != 0]], variables[k[values != 0]], values[values != 0])
 
     def _full_limits(self) -> tuple[Ints, Ints]:
-        full = self._tight[self.system.limit_rows]
-        return self.system.limits[full], self._variable[self.system.limit_rows[full]]
+        limits, rows = self.system.flow_rows
+        return limits[self._tight[rows]], self._variable[rows[self._tight[rows]]]
 
     def _add_broken_rows(self, stretch: float) -> int:
         price = self.prices[: len(self._start_price)]
@@ -167,9 +169,9 @@ class DualFace:
     def maximise(self, weight: Floats) -> tuple[Duals, Floats]:
         """Maximise Σ weight × price. Returns the multipliers, and how much each price moves if the caps rise by $1."""
         system, context, cost = self.system, self.system.context, self.program.cost
-        (limits, variables), known, buses = self._full_limits(), context.limits, context.grid.buses
+        (limits, variables), known, buses = self._full_limits(), context.limits, context.network.buses
         cost[:] = 0
-        cost[self._variable[system.balance]] = -context.grid.by_island(weight[:buses])
+        cost[self._variable[system.balance]] = -context.network.by_island(weight[:buses])
         full = self._tight[system.requirement]
         cost[self._variable[system.requirement[full]]] = -(context.counts_toward.T @ weight[buses:])[full]
         cost[variables] = -known.use_mw(limits, weight[:buses])
@@ -197,9 +199,19 @@ class DualFace:
         (limits, variables), known = self._full_limits(), self.system.context.limits
         rank = known.element[limits] / (len(known.element_penalty) + 1) + np.log(known.outage[limits] + 2)
         self.program.cost[:] = 0
-        self.program.cost[variables] = -1 - 0.01 * rank
+        self.program.cost[variables] = (-1 - 0.01 * rank) * known.is_real(limits)
+        sums = self.system.sums.rows[self._tight[self.system.sums.rows]]
+        self._minimise_sizes(self._variable[sums], self._start[sums])
         self.program.cost[self._variable[self.system.requirement[self._tight[self.system.requirement]]]] = 1
         self._optimum = self._solve()
+
+    def _minimise_sizes(self, variables: Ints, start: Floats) -> None:
+        """Add the size of each multiplier to the cost. It may have either sign."""
+        sizes = self.program.add_columns(np.full(len(start), 1.001), 0, np.inf)
+        for sign in (1, -1):
+            rows = self.program.add_rows(len(start), sign * start, np.inf)
+            self.program.add_entries(rows, sizes, 1)
+            self.program.add_entries(rows, variables, -sign)
 
     def approach(self, bus: Ints, t: Ints, target: Floats) -> None:
         """Bring some prices as near to their targets as the face allows."""

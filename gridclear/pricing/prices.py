@@ -1,5 +1,7 @@
 """Market prices from the multipliers of a linear program."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.case.arrays import Floats
@@ -15,7 +17,7 @@ def prices_of(context: Context, duals: Duals, injection_mw: Floats, shed_mw: Flo
     price = price.round(10)  # a power flow's rounding would show as congestion
     capped = (load > 0) | (shed_mw > 0).any(0)
     lmp = np.where(load < 0, np.maximum(price, -penalty), np.where(capped, np.minimum(price, penalty), price))
-    priced = duals.congestion > 1e-7
+    priced = (duals.congestion > 1e-7) & known.is_real(duals.limits)
     limits, lines = duals.limits[priced], len(case.lines.ids)
     element, outage, period, direction = known.describe(limits).T
     binding = BindingLimits(
@@ -28,4 +30,10 @@ def prices_of(context: Context, duals: Duals, injection_mw: Floats, shed_mw: Flo
         limit_mw=direction * known.limit_mw[limits],
         shadow_price=duals.congestion[priced] / step,
     )
-    return Prices(lmp + 0.0, price + 0.0, context.counts_toward @ duals.requirement / step, binding)
+    sums, network = duals.sums * (abs(duals.sums) > 1e-7) if len(duals.sums) else 0.0, context.network
+    reserve, constraints = context.counts_toward @ duals.requirement / step, -sums / context.sums.mwh_per_unit
+    prices = Prices(lmp + 0.0, price + 0.0, reserve, binding, constraints=constraints[context.sums.row] + 0.0)
+    if network.base_flow_mw is None:
+        return prices
+    real = replace(duals, balance=0 * duals.balance, limits=limits, congestion=duals.congestion[priced])
+    return replace(prices, delivery=network.delivery, congestion=network_price(context, real) / step)

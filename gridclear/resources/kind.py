@@ -38,6 +38,10 @@ class Kind(ABC):
     def entries(self, part: Part) -> dict[str, Any]:
         """Its fields in the result: an array for each, by element."""
 
+    def occasional_entries(self, part: Part) -> dict[str, tuple[Floats, Bools]]:
+        """Series that only some of its elements have, each with the [element] mark of those."""
+        return {}
+
     def by_period(self, program: Program, span: slice) -> tuple[list[Term], list[Term]]:
         """A relaxation in which nothing links the periods. The terms add up to the ports' MW, and to the awards."""
         ports, offers = self.ports, self.offers
@@ -45,6 +49,17 @@ class Kind(ABC):
         mw = self.algebra(program).over(ports.element).variables("mw", *bounds, ports.cost[:, span])
         awards = self.offer_algebra(program).variables("reserve", 0, offers.high_mw[:, span], offers.cost[:, span])
         return [(1, mw)], [(1, awards)]
+
+    @property
+    def delivered(self) -> Floats:
+        """[port]: the share of its MW that reaches its source."""
+        return np.ones(len(self.ports.element))
+
+    @property
+    def counted(self) -> Floats:
+        """[port]: its sign in its element's MW, for a general constraint. An element that injects counts net."""
+        element, injects, withdraws = self.ports.element, self.ports.source >= 0, self.ports.sink >= 0
+        return np.where(injects, 1.0, withdraws * np.where(np.isin(element, element[injects]), -1.0, 1.0))
 
     def cost(self, part: Part) -> Floats:
         """[element], in $."""

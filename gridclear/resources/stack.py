@@ -70,8 +70,13 @@ class Resources:
         self.supports = case.reserves.counts_toward[self.offers.product].T * 1.0  # [requirement, offer]
         ends, count = np.r_[self.ports.source, self.ports.sink], len(self.ports.source)
         k = np.flatnonzero(ends >= 0)
-        signs = np.where(k < count, 1.0, -1.0)
-        self.to_buses = sp.csr_array((signs, (ends[k], k % max(count, 1))), (len(case.buses.ids), count))
+        self.delivered = np.concatenate([at.kind.delivered for at in self.present])
+        buses, hubs = len(case.buses.ids), case.hubs
+        self.hub_weights = sp.csr_array((hubs.term_weight, (hubs.term_hub, hubs.term_bus)), (len(hubs.ids), buses))
+        places, signs = (ends[k], k % max(count, 1)), np.r_[self.delivered, -np.ones(count)][k]
+        to_nodes = sp.csr_array((signs, places), (buses + len(hubs.ids), count))
+        self.to_hubs = to_nodes[buses:]
+        self.to_buses = sp.csr_array(to_nodes[:buses] + self.hub_weights.T @ self.to_hubs) if hubs.ids else to_nodes
         self._from_buses = self.to_buses.T.tocsr()
 
     def __getitem__(self, table: str) -> Place:

@@ -14,7 +14,7 @@ from gridclear.solvers.algebra import Variables
 
 
 class Ports(NamedTuple):
-    """A port injects at `source`, withdraws at `sink`, and may be spilled at `spill`. Each is a bus, or -1."""
+    """A port injects at `source`, withdraws at `sink`, and may be spilled at `spill`. Each is a node, or -1."""
 
     element: Ints
     source: Ints

@@ -42,6 +42,7 @@ def rounding_error(cost: float) -> float:
 def slop(found: Dispatch) -> float:
     """How far a schedule's cost may lie below the truth, as each of its rows may be missed by a hair."""
     worth = abs(found.duals.balance).sum() + found.duals.requirement.sum() + found.duals.congestion.sum()
+    worth += abs(found.duals.sums).sum()
     return 10 * rounding_error(found.cost) + MIP_TOLERANCE_MW * float(worth)
 
 

@@ -2,7 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +17,7 @@ from gridclear.model.context import Context
 from gridclear.model.system import Duals
 from gridclear.options import Options
 from gridclear.search import checkpoint
-from gridclear.search.bounds import Bound, Bounds, gap_closed
+from gridclear.search.bounds import Bound, Bounds, gap_closed, slop
 from gridclear.search.incumbent import Incumbent
 from gridclear.tuning import TUNING
 
@@ -41,6 +43,27 @@ class Search:
         self._stand_by_at = clock.elapsed_s + min(TUNING.stand_by_s, 0.3 * clock.left_s) if stands_by else math.inf
         self._saved = checkpoint.read(context.resources, hooks.restore())
         self.phase, self.periods_done, self.nodes = "dual", 0, 0
+        self.timings: dict[str, float] = {}  # seconds by phase
+        self.dual_bound: float | None = None  # the sum of the d-UC-LPs
+        self.best_duals: Duals | None = None  # those of the best bound at the root
+
+    def renewed(self, context: Context) -> "Search":
+        """The same clearing with other loss factors. Its record carries over, but no schedule and no bound."""
+        other = Search(context, self.options, self.clock, Hooks(), self._progress)
+        for name in ("hooks", "attempts", "warnings", "first_schedule_s", "rough", "timings", "phase", "_saved"):
+            setattr(other, name, getattr(self, name))
+        other._stand_by_at = self._stand_by_at if self.first_schedule_s is None else math.inf
+        other.periods_done, other.incumbent.fixed = context.case.periods, self.incumbent.fixed
+        return other
+
+    @contextmanager
+    def timed(self, name: str, phase: str | None = None) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            self.publish(phase or name)
+            yield
+        finally:
+            self.timings[name] = self.timings.get(name, 0.0) + time.monotonic() - started
 
     @property
     def cost(self) -> float:
@@ -96,7 +119,7 @@ class Search:
 
     def resume(self, guess: Guess | None) -> None:
         """Start from an earlier attempt's best schedule. A large case needs a guess, and stands by until it has one."""
-        if self._saved is not None and guess is None and self._saved.size > 5000:
+        if self._saved is not None and guess is None and self._saved.size > TUNING.guessed_from:
             self.stand_by(now=True)
         elif self._saved is not None:
             self.incumbent.submit(self._saved, self.clock, guess)
@@ -116,6 +139,14 @@ class Search:
                 self.first_schedule_s = self.clock.elapsed_s
                 self.log("a rough schedule for %.2f stands by", self.rough.cost)
                 self.publish()
+
+    def fall_back(self) -> None:
+        """At the end, the rough schedule counts if it is the best. With losses, it counts only if it is the only one."""
+        rough, lossy = self.rough, self.context.case.lines.loss_per_mw2.any()
+        if rough is not None and rough.cost < self.cost - slop(rough) and not (lossy and self.incumbent.best):
+            self.incumbent.best = rough
+            if rough.context is not self.context:
+                self.context, self.bounds = rough.context, Bounds(self.context.forced, self.warn)
 
     def _improved(self, found: Dispatch) -> None:
         """The Lagrangian of a schedule's own commitment, at its own prices, can be no more than its cost."""

@@ -36,6 +36,7 @@ class Program:
         self.infeasible = False  # set when building alone shows it
         self.column_families: dict[str, Family] = {}
         self.row_families: dict[str, Family] = {}
+        self.coupling: list[Ints] = []  # rows beside the system's own that tie together columns at different buses
         self.entries: list[tuple[Ints, Ints, Floats]] = []
 
     def add_columns(self, cost: Floats, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:

@@ -23,7 +23,7 @@ from tests.engine.plain import PlainMarket
 
 def random_duals(context, rng, scale):
     case, limits = context.case, every_limit(context)
-    balance = 40 + scale * rng.standard_normal((context.grid.islands, case.periods))
+    balance = 40 + scale * rng.standard_normal((context.network.islands, case.periods))
     congestion = scale * rng.random(len(limits)) * (rng.random(len(limits)) < 0.1)
     return Duals(balance, scale * rng.random(case.reserves.requirement_mw.shape), limits, congestion)
 

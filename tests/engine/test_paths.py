@@ -48,7 +48,7 @@ def lumpy(seed):
 
 def root_of(context):
     case, none = context.case, np.zeros(0, np.int64)
-    prices = np.full((context.grid.islands, case.periods), 40 * case.step_h)
+    prices = np.full((context.network.islands, case.periods), 40 * case.step_h)
     duals = Duals(prices, np.zeros(case.reserves.requirement_mw.shape), none, none * 0.0)
     master = Master(context, Lagrangian(context).evaluate(duals, context.forced))
     return master.solve(context.forced, duals, Clock(), 1e-3, rounds=300)

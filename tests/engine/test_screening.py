@@ -6,7 +6,7 @@ import pytest
 from gridclear.examples import generate
 from gridclear.formats import parse_case
 from gridclear.model.context import Context
-from gridclear.network import screening
+from gridclear.network import contingent
 from gridclear.network.limits import Limits
 from gridclear.resources.stack import Resources
 from tests.engine.cases import awkward, seeds
@@ -67,9 +67,9 @@ def test_screening_finds_each_worst_breach_and_its_row(seed):
     check_screen(awkward(seed, units=1 + seed % 5, buses=2 + seed % 19), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize("smallest", [screening.STORED_FACTOR, 0.4])
+@pytest.mark.parametrize("smallest", [contingent.STORED_FACTOR, 0.4])
 def test_outage_factors_too_small_to_store_still_count(smallest, monkeypatch):
-    monkeypatch.setattr(screening, "STORED_FACTOR", smallest)
+    monkeypatch.setattr(contingent, "STORED_FACTOR", smallest)
     check_screen(parse_case(generate(1, buses=70, units=20, periods=4)), np.random.default_rng(0))
 
 

@@ -11,8 +11,6 @@ from gridclear.resources.terms import Model, Paid, Part, Ports, Region, Response
 from gridclear.solvers.algebra import Algebra, Variables
 from gridclear.solvers.program import Program
 
-NOISE_PRICE, FULL_WITHIN_MW = 1e-6, 0.01
-
 
 class Flexible(Kind):
     quick = True
@@ -58,26 +56,3 @@ class DemandBids(Flexible):
 class VirtualBids(Flexible):
     table = "virtual_bids"
     _TOTALS: ClassVar = {"virtual_payment": (BlockKind.DEC, BlockKind.UTC), "virtual_revenue": (BlockKind.INC,)}
-
-
-class HvdcLinks(Flexible):
-    table, _TOTALS, settled = "hvdc_links", {"hvdc_rent": (BlockKind.HVDC,)}, False
-
-    def binding_constraints(self, part: Part, paid: Paid, extended: bool) -> list[dict[str, Any]]:
-        """In an `extended` pricing run, the difference in price alone shows that a link is full."""
-        gain = (paid.mw - self.ports.cost) / self.case.step_h
-        limit_mw = np.where(gain > 0, self.ports.high_mw, self.ports.low_mw)
-        flow_mw = limit_mw if extended else part.mw
-        full = (abs(gain) > NOISE_PRICE) & (abs(flow_mw - limit_mw) <= FULL_WITHIN_MW)
-        return [
-            {
-                "hvdc_link": self.ids[link],
-                "contingency": None,
-                "period": period,
-                "direction": 1 if gain[link, period] > 0 else -1,
-                "flow_mw": float(flow_mw[link, period]) + 0.0,
-                "limit_mw": float(limit_mw[link, period]) + 0.0,
-                "shadow_price": abs(float(gain[link, period])),
-            }
-            for link, period in np.argwhere(full).tolist()
-        ]

@@ -51,6 +51,7 @@ class Root(Task):
 
     def _take(self, root: Relaxation) -> None:
         self.relaxation, self.scheduler.base, self.search.incumbent.guess = root, root.at, Guess(root.at.duals, root.mw)
+        self.search.best_duals = root.at.duals
         self._stretches *= not root.finished
         self.search.context.remember(root.at.duals.limits)
         self.search.raise_bound(Bound.of(root.at))

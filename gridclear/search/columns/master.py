@@ -42,6 +42,7 @@ class Master:
         self.slacks.add(context.useful_slacks)
         self._scale = start.typical_price
         self.box.add(np.r_[system.balance.ravel(), system.requirement.ravel()], TUNING.price_box * self._scale)
+        self.box.add(system.sums.rows, TUNING.congestion_box * self._scale)
         self.lp = Lp(self.program, iterations_between_checks=2000)
         self.rounds, self._broken = 0, True
         self._last_used, self._last_binding = np.zeros((2, 0), np.int64)

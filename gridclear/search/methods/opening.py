@@ -30,8 +30,9 @@ def open_search(search: Search, duals: Duals, rough: bool = False, dive: bool = 
         method = Subgradient(context, duals)
         if np.isinf(method.best.bound):
             return method.best
-        _rise(search, method, effort, TUNING.stretches if congested else 3)
+        _rise(search, method, effort, TUNING.stretches if congested or len(context.sums) else 3)
         best, duals = method.best, method.best.duals
+        search.best_duals = duals
         if rough:
             context.remember(method.tight_limits())
         search.resume(Guess(duals))

@@ -69,6 +69,7 @@ def _fixing_caused_penalties(context: Context, status: Status, found: Dispatch, 
         schedule.shortfall_mw,
         schedule.overload_mw,
         schedule.interface_overload_mw,
+        schedule.excess_mwh[context.sums.row],
     )
     troubled = np.vstack(slack).any(0)
     paid = resources.places[0].paid(paid_at(context, found.duals))

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from gridclear.clock import Clock
 from gridclear.dual.dual_lp import DualSolution, batches_of, gather, solve_batch
-from gridclear.hooks import Batch
+from gridclear.hooks import Batch, Hooks
 from gridclear.model.system import Duals
 from gridclear.search.bounds import DUAL_LP, Bound
 from gridclear.search.state import Search
@@ -35,7 +35,9 @@ def solve_periods(search: Search) -> DualSolution:
         try:
             for batch in reversed(batches[1:]) if spare else []:
                 ahead[batch] = pool.submit(solve_batch, context, batch, Clock(search.clock.left_s, done.is_set))
-            dual = gather(context, search.hooks.solve_batches(batches, solve))
+            # Other workers know only the case, and not where its losses are linearised.
+            hooks = search.hooks if context.network.base_flow_mw is None else Hooks()
+            dual = gather(context, hooks.solve_batches(batches, solve))
         finally:
             done.set()
             pool.shutdown(cancel_futures=True)

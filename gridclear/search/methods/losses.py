@@ -1,0 +1,172 @@
+"""Clears with losses: finds base flows at which a schedule's linear losses agree with its own, and proves it there."""
+
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.case.arrays import Case, Floats
+from gridclear.clock import Clock, OutOfTime
+from gridclear.dispatch.dispatch import Dispatch, Guess, dispatch
+from gridclear.dual.subgradient import Subgradient
+from gridclear.errors import InfeasibleError, SolverError
+from gridclear.model.context import Context
+from gridclear.model.steadying import Steadying
+from gridclear.model.system import Duals, network_price
+from gridclear.outcome import Schedule
+from gridclear.search.bounds import gap_closed
+from gridclear.search.methods.opening import open_search
+from gridclear.search.methods.run import ending_early, run_method
+from gridclear.search.state import Search
+from gridclear.tuning import TUNING
+
+AGREEMENT, AGREEMENT_MW = 0.005, 0.001
+
+
+def disagreement(case: Case, schedule: Schedule, floor_mw: float = AGREEMENT_MW / 2) -> float:
+    """In the worst period, the share of the flows' own losses that their tangents miss."""
+    k, flow = case.lines.loss_per_mw2, schedule.flow_mw
+    missed = k @ (flow - (0 if schedule.base_flow_mw is None else schedule.base_flow_mw)) ** 2
+    return float((np.maximum(missed - floor_mw, 0) / (k @ flow**2 + 1e-12)).max())
+
+
+def solve_with_losses(lossless: Search) -> Search:
+    """Returns the search of the final base flows, with the schedule to report as its incumbent."""
+    search, case = _open(lossless), lossless.context.case
+    if search.incumbent.best is None:
+        return search
+    accuracy = float(np.clip(TUNING.loss_accuracy * search.context.row_width**2, 1e-8, AGREEMENT / 4))
+    kept: tuple[Search, Dispatch] | None = None  # the cheapest schedule that has settled, and the search at its flows
+    seen, deadline, searched = set[bytes](), search.clock.deadline, False
+    for turn in range(TUNING.loss_rounds):
+        search.clock.deadline = deadline
+        with suppress(OutOfTime, SolverError):
+            search.incumbent.make_available(search.clock)
+        if (found := search.incumbent.best) is None:
+            break
+        near = AGREEMENT if turn > 1 or search.clock.expired() else 4 * accuracy
+        if disagreement(case, found.schedule, 1e-6) <= near:
+            kept = search, found
+            if searched or search.proven:
+                break
+        elif kept and kept[0] is search and gap_closed(kept[1].cost, search.bound, lossless.options.gap):
+            break
+        else:
+            again, started = found.on.tobytes() in seen, search.clock.elapsed_s
+            seen.add(found.on.tobytes())
+            accuracy /= 10 if again else 1
+            if (settled := _settle(search, found, accuracy)) is None:
+                break
+            if (best := settled.incumbent.best) is not None:
+                if kept and best.cost >= kept[1].cost - (not again) * search.tolerance:
+                    break
+                kept = settled, best
+            search = settled
+            search.options = search.options.model_copy(update={"gap": search.options.gap * (0.8 if again else 1)})
+            search.clock.deadline -= min(2 * (search.clock.elapsed_s - started), max(search.clock.left_s, 0) / 2)
+        _prove(search, kept is not None)
+        searched = True
+    search.clock.deadline = deadline
+    if kept is not None:
+        search, search.incumbent.best = kept
+    search.options = lossless.options
+    return search
+
+
+def _prove(search: Search, has_schedule: bool) -> None:
+    try:
+        run_method(search, search.best_duals)
+    except InfeasibleError:
+        if not has_schedule:
+            raise
+
+
+def _open(lossless: Search) -> Search:
+    """A first schedule, at base flows that the subgradient method's average gives."""
+    search, case = lossless, lossless.context.case
+    try:
+        with ending_early(lossless), lossless.timed("search"):
+            search.best_duals = search.unlimited_prices[0]
+            for _ in range(TUNING.loss_guesses):
+                assert search.best_duals is not None
+                method = Subgradient(search.context, search.best_duals)
+                if np.isinf(method.best.bound):
+                    break
+                method.sweep(TUNING.loss_sweeps, search.clock)
+                search.stand_by(method.best.duals)
+                network, base = search.context.network, method.flows()
+                loaded = network.spread(network.by_island(np.maximum(case.buses.load_mw, 0))) > 0
+                base = base if network.base_flow_mw is None else (2 * base + network.base_flow_mw) / 3
+                search.best_duals = method.best.duals
+                search = _renewed(search, base * loaded[case.lines.source])
+        with ending_early(search), search.timed("search"):
+            assert search.best_duals is not None
+            open_search(search, search.best_duals, rough=True)
+        if search.incumbent.best is None and not search.clock.expired():
+            run_method(search, search.best_duals)
+    except InfeasibleError:  # at guessed flows that proves nothing
+        run_method(search := lossless)
+    return search
+
+
+def _renewed(search: Search, base_flow_mw: Floats) -> Search:
+    other = search.renewed(search.context.linearised(base_flow_mw))
+    other.best_duals = search.best_duals and _carried(search.best_duals, search.context, other.context)
+    return other
+
+
+def _carried(duals: Duals, old: Context, new: Context) -> Duals:
+    kept = old.limits.is_real(duals.limits) & (duals.congestion > 0)
+    limits = new.limits.find(old.limits.describe(duals.limits[kept]))
+    return replace(duals, limits=limits, congestion=duals.congestion[kept], counts=())
+
+
+def _settle(search: Search, found: Dispatch, accuracy: float) -> Search | None:
+    """Dispatch one commitment at its last flows until they stay. Returns a search with that schedule, or with none if
+    the commitment cannot cover its losses; None if not one step ended."""
+    settled, case = None, search.context.case
+    with suppress(OutOfTime), search.timed("losses", "search"):
+        for _ in range(TUNING.loss_steps):
+            try:
+                other = _renewed(search, found.schedule.flow_mw)
+                step = _steadied(search.context, other.context, found, accuracy, search.clock)
+            except SolverError as error:
+                search.warn(f"A dispatch with losses failed: {error}.")
+                break
+            if step is None:
+                return other
+            settled, search, found = (other, step), other, step
+            search.log("losses: %.2f, within %.2g", found.cost, missed := disagreement(case, found.schedule, 1e-6))
+            if missed <= 4 * accuracy:
+                break
+    if settled is None:
+        return None
+    settled[0].incumbent.keep(settled[1], search.incumbent.fixed)
+    return settled[0]
+
+
+def _steadied(old: Context, new: Context, found: Dispatch, accuracy: float, clock: Clock) -> Dispatch | None:
+    """Where a price is low or negative a small weight remains, so that of equal dispatches the nearest is taken."""
+    case, lines, base, steady = new.case, new.case.lines, new.network.base_flow_mw, copy(new)
+    price = np.minimum(network_price(old, found.duals), case.balance_penalty * case.step_h)
+    price = np.maximum((price[lines.source] + price[lines.target]) / 2, 0.02 * max(np.median(abs(price)), case.step_h))
+    assert base is not None
+    steady.steadying = Steadying(new.limits, base, lines.loss_per_mw2[:, None] * price, accuracy)
+    guess = Guess(_carried(found.duals, old, new), found.schedule.resources.mw)
+    step = dispatch(steady, new.resources.commitment(found.on), clock, guess)
+    steady.steadying.cutting = False
+    new.remember(steady.useful_limits[new.limits.is_real(steady.useful_limits)])
+    return step and replace(step, duals=_carried(step.duals, new, new))
+
+
+def loss_warnings(search: Search) -> list[str]:
+    best = search.incumbent.best
+    assert best is not None
+    warnings = [
+        "Losses are linear in this result: each line's is the tangent at its base_flow_mw. The prices and the lower "
+        "bound hold for those loss factors."
+    ]
+    if (missed := disagreement(search.context.case, best.schedule)) > AGREEMENT:
+        warnings.append(f"The losses did not settle: in one period they are {missed:.1%} below the flows' own.")
+    return warnings

@@ -15,7 +15,7 @@ _COLUMNS = "gate", "element", "outage", "period", "direction", "limit_mw", "pena
 
 
 class Limits:
-    """A *flowgate* is an element after an outage, in one state of the network; a *limit* is a flowgate in one direction and period.
+    """A *flowgate* is an element after an outage in one state; a *limit* is a flowgate in one direction and period.
 
     Limit k reads ``direction × (shift factors · injection + loop flow) - overload ≤ limit_mw``.
     Both lists only grow, so that an index stays valid, also while another thread adds to them.

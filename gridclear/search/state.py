@@ -141,7 +141,7 @@ class Search:
                 self.publish()
 
     def fall_back(self) -> None:
-        """At the end, the rough schedule counts if it is the best. With losses, it counts only if it is the only one."""
+        """At the end, the rough schedule counts if it is the best. With losses, only if there is no other."""
         rough, lossy = self.rough, self.context.case.lines.loss_per_mw2.any()
         if rough is not None and rough.cost < self.cost - slop(rough) and not (lossy and self.incumbent.best):
             self.incumbent.best = rough

@@ -8,6 +8,7 @@ from gridclear.formats import parse_case
 from gridclear.model.context import Context
 from gridclear.network import contingent
 from gridclear.network.limits import Limits
+from gridclear.network.network import Network
 from gridclear.resources.stack import Resources
 from tests.engine.cases import awkward, seeds
 from tests.engine.plain import PlainMarket, count_islands, scaled, studied_outages
@@ -41,17 +42,17 @@ def corner(screen, rng):
     for column in injection.T:
         for bus in rng.permutation(len(low)):
             column[bus] += np.clip(-column[screen.grid.island == screen.grid.island[bus]].sum(), 0, (high - low)[bus])
-    return injection if np.allclose(screen.grid.by_island(injection), 0) else None
+    return injection if np.allclose(screen.grid.members @ injection, 0) else None
 
 
 def check_screen(case, rng):
-    screen = Context(case).screen
-    limits, lines = Limits(screen, np.arange(1)), len(case.lines.ids)
+    screen, network = Context(case).screen, Network(case)
+    limits, lines = Limits(screen, network, np.arange(1)), len(case.lines.ids)
     skipped = sum(count_islands(case, lost) > count_islands(case) for lost in case.contingencies.lines)
     assert len(screen.outages.warnings) == skipped
     if (injection := corner(screen, rng)) is None:
         return
-    flow = screen.grid.flows(injection)
+    flow = network.flows(injection)
     assert flow == pytest.approx(power_flow(case, injection), abs=1e-6)
     found, excess = np.zeros((lines + len(case.interfaces.ids), case.periods)), screen.excess(flow, slice(None))
     found[screen.elements] = excess.mw

@@ -22,7 +22,7 @@ class BlockOrders(Kind):
         self.ports = Ports(order, *ends, zero, orders.mw, zero + (orders.sign * orders.price * case.step_h)[:, None])
         self.totals = {"block_order_payment": ~sells, "block_order_revenue": sells}
         forced = zero.astype(np.int8)
-        forced[orders.mw.any(1), 0] = FREE
+        forced[:, 0] = np.where(orders.mw.any(1) | (orders.forced != FREE), orders.forced, 0)
         stake = (0.1 * abs(orders.price) + 1) * orders.mw.sum(1) * case.step_h
         self.decisions = Decisions(order, forced, zero + stake[:, None], zero > 0)
 

@@ -254,5 +254,7 @@ def _cautions(a: Document, b: Document, unmatched: Mapping[str, Entry]) -> Itera
     if (rules := [result["options"]["pricing"] for result in (a, b)])[0] != rules[1]:
         yield f"A is priced by {rules[0]} and B by {rules[1]}."
     for name, result in (("A", a), ("B", b)):
+        if result.get("two_settlement"):
+            yield f"{name} is a real-time result: its payments are those of both markets, for the time that it covers."
         if (penalties := result["settlement"]["totals"]["penalty_cost"]) >= _HALF_CENT:
             yield f"The cost of {name} includes {_dollars(penalties)} of penalties."

@@ -34,6 +34,8 @@ def shadow_prices(result: Document) -> dict[tuple[str, str], Floats]:
         found.setdefault(limited_element(entry), np.zeros(result["periods"]))[entry["period"]] += entry["shadow_price"]
     rows = {over: constraint_rows(result, over) for over in ("period", "day", "horizon")}
     for name, entry in result.get("constraints", {}).items():
-        if any(entry["shadow_price"]):
+        if any(entry.get("price_by_period") or ()):
+            found["constraints", name] = np.abs(entry["price_by_period"], dtype=float)
+        elif any(entry["shadow_price"]):
             found["constraints", name] = np.array(entry["shadow_price"], dtype=float)[rows[entry["over"]]]
     return found

@@ -1,31 +1,28 @@
 """The body of each view route. These run in the API's helper process, which keeps a few clearings parsed."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import orjson
 from pydantic import BaseModel
 
-from app.web import slices
+from app.web import network, overview, slices
+from app.web.reading import Cleared, Window
 from gridclear import export
-from gridclear.case.arrays import Case
-from gridclear.result import Result
 
-_LISTS: dict[str, Callable[..., BaseModel]] = {
+_VIEWS: dict[str, Callable[..., BaseModel]] = {
+    "overview": overview.overview,
     "buses": slices.buses,
     "units": slices.units,
     "elements": slices.elements,
     "constraints": slices.constraints,
     "accounts": slices.accounts,
+    "limits": network.limits,
+    "series": network.series,
+    "outages": network.outages,
+    "grid": network.grid,
+    "map": network.map_period,
 }
-
-
-class Cleared(Protocol):
-    @property
-    def case(self) -> Case: ...
-
-    @property
-    def result(self) -> Result: ...
 
 
 def table(cleared: Cleared, name: str) -> bytes:
@@ -48,9 +45,7 @@ def unit_explanation(cleared: Cleared, unit: str, period: int | None) -> bytes:
     return orjson.dumps(explain_unit(cleared.case, cleared.result, unit, period), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def overview(cleared: Cleared) -> bytes:
-    return slices.overview(cleared.result).model_dump_json().encode()
-
-
-def listing(cleared: Cleared, name: str, window: dict[str, Any], **choices: Any) -> bytes:
-    return _LISTS[name](cleared.result, slices.Window(**window), **choices).model_dump_json().encode()
+def view(cleared: Cleared, name: str, **choices: Any) -> bytes:
+    if "window" in choices:
+        choices["window"] = Window(**choices["window"])
+    return _VIEWS[name](cleared, **choices).model_dump_json().encode()

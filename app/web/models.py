@@ -4,13 +4,23 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from gridclear.case import schema
 from gridclear.options import Options
-from gridclear.result_schema import Account, BindingConstraint, ResultSummary, Series, SettlementTotals
+from gridclear.result_schema import (
+    Account,
+    BindingConstraint,
+    ResultSummary,
+    Series,
+    SettlementTotals,
+    TwoSettlement,
+    Window,
+)
 
 Item = TypeVar("Item")
 BusOrder = Literal["highest", "lowest"]
 UnitOrder = Literal["energy", "switches"]
 AccountOrder = Literal["energy_revenue", "profit", "make_whole", "lost_opportunity_cost"]
+SeriesTable = Literal["lines", "hvdc_links", "interfaces", "storage_units", "reserves", "zones", "hubs"]
 
 
 class Slice(BaseModel, Generic[Item]):
@@ -20,15 +30,26 @@ class Slice(BaseModel, Generic[Item]):
 
 class Supply(BaseModel):
     kind: str = Field(
-        description="`unit`, `always_on`, `cycling` or `shed`; a table of resources, as in `profiled` or `storage`; "
-        "or the net of those that both buy and sell: `virtual`, or `other` if they are not all virtual bids."
+        description="`fuel` or `other_fuels`; with no fuels, `unit`, `always_on` or `cycling`; `shed`; or a table of "
+        "resources, as in `profiled`, `storage`, `virtual` or `block_orders`."
     )
     unit: str | None = Field(default=None, description="A large thermal unit's id. The others are summed by kind.")
+    fuel: str | None = None
     mw: Series
 
 
+class Demand(BaseModel):
+    kind: str = Field(description="`losses`, `spill`, or a table of resources, as in `demand_bids` or `storage`.")
+    mw: Series
+
+
+class PriceLine(BaseModel):
+    id: str
+    lmp: Series
+
+
 class PriceSpread(BaseModel):
-    """Over the buses in each period, in $/MWh."""
+    """Over the buses in each period, in $/MWh. All but the mean are the price at some bus."""
 
     min: Series
     p10: Series
@@ -46,9 +67,11 @@ class Overview(BaseModel):
     timestamps: list[str] | None
     warnings: Slice[str] = Field(description="The first hundred.")
     load_mw: Series
-    demand_mw: Series = Field(description="Load, cleared bids, charging and spill. It equals the sum of `supply`.")
+    demand_mw: Series = Field(description="The load and `demand`. It equals the sum of `supply`.")
     supply: list[Supply]
+    demand: list[Demand] = Field(description="What takes power beside the load.")
     prices: PriceSpread
+    price_lines: dict[str, list[PriceLine]] = Field(description="`zones`, `hubs` and `buses`, where ten or fewer.")
     totals: SettlementTotals
     total_parts: dict[str, dict[str, float]] = Field(
         description="Of each sum for energy, the parts that are not zero; none if the usual part is all of it."
@@ -56,12 +79,17 @@ class Overview(BaseModel):
     lost_opportunity_cost_is_bound: bool = Field(description="Whether any account's is, and so the total.")
     tables: list[str] = Field(description="The tables that can be downloaded as CSV.")
     resources: list[str] = Field(description="The tables of resources that have an element.")
+    elements: dict[str, int] = Field(description="The size of each table that has an element.")
+    placed_buses: int = Field(description="How many buses have coordinates.")
+    windows: list[Window] | None
+    two_settlement: TwoSettlement | None
 
 
 class BusPrices(BaseModel):
     id: str
-    load_mw: float = Field(description="In the chosen period, as is `congestion`.")
+    load_mw: float = Field(description="In the chosen period, as are `congestion` and `loss`.")
     congestion: float
+    loss: float | None = None
     lmp: Series
 
 
@@ -80,6 +108,58 @@ class ElementValues(BaseModel):
 class ResourceAccount(Account):
     id: str
     table: str = Field(description="The kind of resource, such as `thermal_units`.")
+
+
+class _Between(BaseModel):
+    id: str
+    from_bus: str | None = Field(default=None, description="Of a line or a link.")
+    to_bus: str | None = None
+
+
+class Limit(_Between):
+    """All that binds on one line, interface, link or general constraint. Shadow prices sum over contingencies."""
+
+    table: str
+    over: str | None = Field(default=None, description="Of a general constraint.")
+    contingencies: Slice[str | None] = Field(description="The three dearest. Null is the base case.")
+    periods: list[int] = Field(description="Those in which it has a shadow price.")
+    hours: float
+    period: int = Field(description="The period asked for, or else the dearest. The next two are for it.")
+    held_at: float = Field(description="A flow's limit, or a general constraint's value.")
+    shadow_price: float
+    mean_shadow_price: float = Field(description="Over `periods`.")
+
+
+class ElementSeries(_Between):
+    values: Series = Field(description="A flow, a storage level or a price.")
+    limit: list[float | None] | None = Field(description="Of a flow: its normal limit, in the way that it runs.")
+
+
+class Outage(_Between, schema.Outage):
+    """As the case states it."""
+
+
+class Grid(BaseModel):
+    """The buses that have coordinates. Elsewhere in the map, a bus is its position in these lists."""
+
+    buses: list[str]
+    x: list[float]
+    y: list[float]
+    branches: list[tuple[int, int]] = Field(description="The pairs that a line or a link joins.")
+
+
+class Branch(BaseModel):
+    table: str
+    id: str
+    ends: tuple[int, int]
+    shadow_price: float = Field(default=0.0, description="Summed over contingencies.")
+
+
+class MapPeriod(BaseModel):
+    period: int
+    lmp: list[float] = Field(description="For each bus of the grid, to the cent.")
+    binding: list[Branch]
+    out: list[Branch] = Field(description="The lines that are out of service.")
 
 
 class Contribution(BindingConstraint):

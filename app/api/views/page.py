@@ -1,20 +1,25 @@
-"""The page at `/`, its static files, and the example that it runs."""
+"""The page at `/`, its static files, and the example and templates that it offers."""
 
+import gzip
 import hashlib
-from functools import cache
+import re
+from functools import cache, lru_cache
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import Path as InPath
 
-from gridclear.examples import example_bytes
+from app.api.views.results import XLSX, attachment
+from gridclear.examples import TEMPLATES, example_bytes, template_bytes
 
 router = APIRouter()
 
 _WEB = Path(__file__).resolve().parents[2] / "web"
-# The chart library, uPlot, as a PyPI package carries it. That package's Python is never imported.
-_CHART_FILES = {"uplot.js": "youplot/vendor/uplot.iife.min.js", "uplot.css": "youplot/vendor/uplot.min.css"}
-_MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+# plotly.js adds each of its style sheets unless an element has that sheet's id. The policy would refuse them.
+_STYLE_IDS = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
@@ -24,19 +29,24 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-cache",
+    "Vary": "Accept-Encoding",
 }
 
 
 @router.get("/", include_in_schema=False)
 def page(request: Request) -> Response:
-    return _send(request, _WEB / "index.html")
+    marks = b"".join(b'<meta id="%s">' % name for name in _style_ids())
+    return _send(request, (_WEB / "index.html").read_bytes().replace(b"</head>", marks + b"</head>"), "text/html")
 
 
 @router.get("/static/{name}", include_in_schema=False)
 def static_file(request: Request, name: str) -> Response:
+    if name == "plotly.js":
+        return _send(request, _plotly(), "text/javascript")
     if name not in _static_files():
         raise HTTPException(404, "There is no such file.")
-    return _send(request, _static_files()[name])
+    path = _static_files()[name]
+    return _send(request, path.read_bytes(), _MEDIA_TYPES[path.suffix])
 
 
 @router.get(
@@ -51,15 +61,49 @@ def example() -> Response:
     return Response(example_bytes(), media_type="application/json")
 
 
+@router.get(
+    "/v1/templates/{name}.xlsx",
+    summary="A small workbook to start a case from",
+    tags=["cases"],
+    response_class=Response,
+    responses={200: {"content": {XLSX: {"schema": {"type": "string", "format": "binary"}}}}},
+)
+def template(name: Annotated[str, InPath(json_schema_extra={"enum": [*TEMPLATES]})]) -> Response:
+    """It needs no key."""
+    if name not in TEMPLATES:
+        raise HTTPException(404, f"There is no such template. The templates are {' and '.join(TEMPLATES)}.")
+    return attachment(_template(name), XLSX, f"{name}.xlsx")
+
+
+_template = cache(template_bytes)
+
+
 @cache
 def _static_files() -> dict[str, Path]:
-    own = {path.name: path for path in (_WEB / "static").iterdir() if path.suffix in _MEDIA_TYPES}
-    return own | {name: Path(str(distribution("youplot").locate_file(file))) for name, file in _CHART_FILES.items()}
+    return {path.name: path for path in (_WEB / "static").iterdir() if path.suffix in _MEDIA_TYPES}
 
 
-def _send(request: Request, path: Path) -> Response:
-    content = path.read_bytes()
-    headers = _HEADERS | {"ETag": f'"{hashlib.sha256(content).hexdigest()[:32]}"'}
-    if request.headers.get("If-None-Match") == headers["ETag"]:
+@cache
+def _plotly() -> bytes:
+    """The chart library, as its makers' Python package carries it."""
+    return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js"))).read_bytes()
+
+
+@cache
+def _style_ids() -> list[bytes]:
+    return _STYLE_IDS.findall(_plotly())
+
+
+@lru_cache(maxsize=64)
+def _packed(content: bytes) -> tuple[str, bytes]:
+    return f'W/"{hashlib.sha256(content).hexdigest()[:32]}"', gzip.compress(content, 6, mtime=0)
+
+
+def _send(request: Request, content: bytes, media_type: str) -> Response:
+    tag, packed = _packed(content)
+    headers = _HEADERS | {"ETag": tag}
+    if request.headers.get("If-None-Match") == tag:
         return Response(status_code=304, headers=headers)
-    return Response(content, media_type=_MEDIA_TYPES[path.suffix], headers=headers)
+    if re.search(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", request.headers.get("Accept-Encoding", "")):
+        return Response(packed, media_type=media_type, headers=headers | {"Content-Encoding": "gzip"})
+    return Response(content, media_type=media_type, headers=headers)

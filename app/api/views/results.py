@@ -14,7 +14,7 @@ from gridclear.result_tables import ELEMENT_TABLES
 
 router = APIRouter(prefix="/v1/clearings/{id}")
 
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _PERIOD = Query(ge=0, le=10**9, description="Counted from 0.")
 
 
@@ -42,7 +42,7 @@ async def result_table(
     """A row for each element and period. Text that a spreadsheet would run as a formula begins with an apostrophe."""
     if table not in TABLES:
         raise ApiError(404, "not_found", f"There is no such table. The tables are {', '.join(TABLES)}.")
-    return _file(await clearing.derive(answers.table, name=table), "text/csv", f"{table}.csv")
+    return attachment(await clearing.derive(answers.table, name=table), "text/csv", f"{table}.csv")
 
 
 @router.get(
@@ -50,10 +50,10 @@ async def result_table(
     summary="All the tables, as a workbook",
     tags=["results"],
     response_class=Response,
-    responses={200: {"content": {_XLSX: {"schema": {"type": "string", "format": "binary"}}}}},
+    responses={200: {"content": {XLSX: {"schema": {"type": "string", "format": "binary"}}}}},
 )
 async def result_workbook(clearing: Succeeded) -> Response:
-    return _file(await clearing.derive(answers.workbook), _XLSX, "result.xlsx")
+    return attachment(await clearing.derive(answers.workbook), XLSX, "result.xlsx")
 
 
 @router.get(
@@ -78,14 +78,14 @@ async def explain(
 @router.get("/views/overview", summary="Summary, dispatch and prices", tags=["views"], response_model=models.Overview)
 async def overview(clearing: Succeeded) -> Response:
     """Sums and percentiles for each period. Its size does not grow with the grid."""
-    return _json(await clearing.derive(answers.overview))
+    return _json(await clearing.derive(answers.view, name="overview"))
 
 
 @router.get("/views/buses", summary="Buses by price", tags=["views"], response_model=models.Slice[models.BusPrices])
 async def buses(
     clearing: Succeeded, window: Window, period: Annotated[int, _PERIOD] = 0, order: models.BusOrder = "highest"
 ) -> Response:
-    return _json(await clearing.derive(answers.listing, name="buses", window=window, period=period, order=order))
+    return _json(await clearing.derive(answers.view, name="buses", window=window, period=period, order=order))
 
 
 @router.get(
@@ -93,7 +93,7 @@ async def buses(
 )
 async def units(clearing: Succeeded, window: Window, order: models.UnitOrder = "energy") -> Response:
     """By falling energy, or by falling number of starts and stops."""
-    return _json(await clearing.derive(answers.listing, name="units", window=window, order=order))
+    return _json(await clearing.derive(answers.view, name="units", window=window, order=order))
 
 
 @router.get(
@@ -109,7 +109,7 @@ async def elements(
     period: Annotated[int, _PERIOD] = 0,
 ) -> Response:
     """In the case's order."""
-    return _json(await clearing.derive(answers.listing, name="elements", window=window, table=table, period=period))
+    return _json(await clearing.derive(answers.view, name="elements", window=window, table=table, period=period))
 
 
 @router.get(
@@ -117,7 +117,7 @@ async def elements(
 )
 async def constraints(clearing: Succeeded, window: Window, period: Annotated[int | None, _PERIOD] = None) -> Response:
     """By falling shadow price, in one period or in all."""
-    return _json(await clearing.derive(answers.listing, name="constraints", window=window, period=period))
+    return _json(await clearing.derive(answers.view, name="constraints", window=window, period=period))
 
 
 @router.get(
@@ -128,12 +128,48 @@ async def constraints(clearing: Succeeded, window: Window, period: Annotated[int
 )
 async def accounts(clearing: Succeeded, window: Window, order: models.AccountOrder = "energy_revenue") -> Response:
     """By the falling amount that `order` names."""
-    return _json(await clearing.derive(answers.listing, name="accounts", window=window, order=order))
+    return _json(await clearing.derive(answers.view, name="accounts", window=window, order=order))
+
+
+@router.get(
+    "/views/limits", summary="Binding constraints by element", tags=["views"], response_model=models.Slice[models.Limit]
+)
+async def limits(clearing: Succeeded, window: Window, period: Annotated[int | None, _PERIOD] = None) -> Response:
+    """General constraints too, by the falling sum of their shadow prices. `search` also finds buses and contingencies."""
+    return _json(await clearing.derive(answers.view, name="limits", window=window, period=period))
+
+
+@router.get(
+    "/views/series",
+    summary="Flows, storage levels or prices over time",
+    tags=["views"],
+    response_model=models.Slice[models.ElementSeries],
+)
+async def series(clearing: Succeeded, window: Window, table: models.SeriesTable = "lines") -> Response:
+    """Flows that bind come first, and then the fullest. The others go by their peak."""
+    return _json(await clearing.derive(answers.view, name="series", window=window, table=table))
+
+
+@router.get("/views/outages", summary="The case's outages", tags=["views"], response_model=models.Slice[models.Outage])
+async def outages(clearing: Succeeded, window: Window) -> Response:
+    return _json(await clearing.derive(answers.view, name="outages", window=window))
+
+
+@router.get("/views/grid", summary="Where the buses lie", tags=["views"], response_model=models.Grid)
+async def grid(clearing: Succeeded) -> Response:
+    return _json(await clearing.derive(answers.view, name="grid"))
+
+
+@router.get(
+    "/views/map", summary="Prices and binding lines on the grid", tags=["views"], response_model=models.MapPeriod
+)
+async def map_period(clearing: Succeeded, period: Annotated[int, _PERIOD] = 0) -> Response:
+    return _json(await clearing.derive(answers.view, name="map", period=period))
 
 
 def _json(body: bytes) -> Response:
     return Response(body, media_type="application/json")
 
 
-def _file(body: bytes, media_type: str, name: str) -> Response:
+def attachment(body: bytes, media_type: str, name: str) -> Response:
     return Response(body, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})

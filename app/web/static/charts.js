@@ -1,132 +1,112 @@
-// The uPlot charts: one over a result's periods, and one of a search's cost and bound over time.
+// The charts: one over a result's periods, and one of a search's cost and bound over time.
 
 import { el, fill } from "./dom.js";
 import { dollars, seconds } from "./format.js";
+import { legendEntry, mount, paint, valueRange } from "./plot.js";
 
-const PERIOD_STEPS = [1, 2, 3, 4, 6, 12, 24, 48, 96, 168, 336, 672, 1344, 2688];
-const live = new Set();
+const TICK_WIDTH = 52;
+const ZOOMS_FROM = 49; // periods
 
-/** A colour is a CSS variable's name, so that it follows the light or dark scheme, or a plain colour. */
-const css = (colour) => (colour.startsWith("--") ? `var(${colour})` : colour);
-const resolve = (colour) =>
-  colour.startsWith("--") ? getComputedStyle(document.documentElement).getPropertyValue(colour) : colour;
-const paint = (colour) => () => resolve(colour);
-
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => live.forEach(({ plot }) => plot.redraw()));
-
-export function destroyCharts() {
-  for (const { plot, observer } of live) {
-    observer.disconnect();
-    plot.destroy();
-  }
-  live.clear();
+/** The period and the bus that the reader has chosen, which several charts and tables follow. */
+export function sharedChoice(initial) {
+  const watchers = [];
+  const choice = {
+    ...initial,
+    watch(watcher) {
+      watchers.push(watcher);
+      watcher(choice);
+    },
+    set(change) {
+      Object.assign(choice, change);
+      watchers.forEach((watcher) => watcher(change));
+    },
+  };
+  return choice;
 }
 
-function axis(more) {
-  const line = { stroke: paint("--rule"), width: 1 };
-  return { stroke: paint("--muted"), font: "12px sans-serif", grid: line, ticks: { ...line, size: 4 }, ...more };
+/** A value holds for its whole period, so each series is drawn as steps. */
+function steps(values, more) {
+  return { x0: -0.5, dx: 1, y: [...values, values.at(-1)], mode: "lines", hoverinfo: "skip", ...more };
 }
 
-const valueAxis = () => axis({
-  values: (_, ticks) => ticks.map((tick) => tick.toLocaleString("en-US")),
-  size: (_, labels) => 18 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)),
-});
-
-function mount(node, options, data) {
-  const cursor = { y: false, drag: { x: false, y: false }, points: { show: false } };
-  const plot = new uPlot({ width: 300, legend: { show: false }, cursor, padding: [8, 12, 0, 0], ...options }, data, node);
-  const observer = new ResizeObserver(() => requestAnimationFrame(() => {
-    if (node.clientWidth && node.clientWidth !== plot.width) plot.setSize({ width: node.clientWidth, height: options.height });
-  }));
-  observer.observe(node);
-  live.add({ plot, observer });
-  return plot;
-}
-
-function legendEntry({ label, colour, stacked, shade }, value) {
-  const swatch = el(stacked || shade ? "i" : "i.line");
-  swatch.style.background = css(shade ?? colour);
-  return el("div", {}, el("dt", { title: label }, swatch, " ", label), el("dd", {}, value));
-}
-
-function style({ colour, stacked, width = 2, dash }, periods) {
-  if (stacked) {
-    const paths = uPlot.paths.bars({ size: [periods > 72 ? 1 : 0.9, 80] });
-    return { fill: paint(colour), width: 0, points: { show: false }, paths };
-  }
-  return { stroke: paint(colour), width, dash, points: { show: periods === 1, size: 8, fill: paint(colour) } };
-}
-
-/** Stacked series become running totals, tallest first, so that each bar is painted over the one behind it. */
-function layers(series) {
-  let total = [];
-  const stacked = series.filter((one) => one.stacked).map((one) => {
-    total = one.values.map((value, period) => value + (total[period] ?? 0));
-    return { ...one, values: total };
+function traces(series) {
+  const edge = { shape: "hv", width: 0 };
+  let top = [];
+  const layers = series.filter((one) => one.stacked).map(({ values, colour }) => {
+    top = values.map((value, period) => value + (top[period] ?? 0));
+    return steps(top, { fill: "tozeroy", fillcolor: paint(colour), line: edge });
   });
-  return [...stacked.reverse(), ...series.filter((one) => !one.stacked)];
+  const bands = series.filter((one) => one.from).flatMap(({ from, values, shade }) =>
+    [steps(from, { line: edge }), steps(values, { fill: "tonexty", fillcolor: paint(shade), line: edge })]);
+  const lines = series.filter((one) => one.colour && !one.stacked && !one.shade).map(({ values, colour, width = 2, dash }) =>
+    steps(values, { line: { shape: "hv", color: paint(colour), width, dash: dash ?? "solid" } }));
+  // The tallest layer comes first, so that each is painted over the one behind it.
+  return [...layers.reverse(), ...bands, ...lines];
 }
 
-function markPeriod(plot, period) {
-  const [left, right] = [period - 0.5, period + 0.5].map((edge) => plot.valToPos(edge, "x", true));
-  plot.ctx.save();
-  plot.ctx.fillStyle = resolve("--chosen");
-  plot.ctx.globalAlpha = 0.14;
-  plot.ctx.fillRect(left, plot.bbox.top, right - left, plot.bbox.height);
-  plot.ctx.globalAlpha = 1;
-  plot.ctx.fillRect(left, plot.bbox.top + plot.bbox.height, right - left, 3 * devicePixelRatio);
-  plot.ctx.restore();
+function marks(period, { periods, seams }) {
+  const column = (x0, x1, more) => ({ type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, line: { width: 0 }, ...more });
+  const chosen = { fillcolor: paint("--chosen") };
+  return [
+    ...seams.map((at) => column(at - 0.5, at - 0.5, { type: "line", line: { width: 1, dash: "dot", color: paint("--edge") } })),
+    ...(periods > 1 ? [{ opacity: 0.16 }, { y0: -0.02, y1: 0 }] : []).map((more) => column(period - 0.5, period + 0.5, { ...chosen, ...more })),
+  ];
 }
 
 /**
- * Series over periods, each {label, colour, values, stacked?}. `bands` are pairs of indexes into `series` to shade
- * between. The legend gives the values under the pointer, or at the chosen period; a click or an arrow key chooses.
+ * Series over periods, each {label, values, colour} and perhaps `stacked`, or a `shade` down to the values `from`.
+ * One with no colour is only in the legend, which gives the values under the pointer, or at the chosen period.
+ * A click or an arrow key chooses. `show` replaces the series, and may name the values that the scale is to hold.
  */
-export function periodChart({ label, calendar, choice, series, bands = [], format, fromZero }) {
+export function periodChart({ label, calendar, choice, series = [], format, fromZero }) {
   const { periods } = calendar;
+  const whole = [-0.5, periods - 0.5];
   const caption = el("p.small.muted");
   const legend = el("dl.legend");
-  const describe = (period) => {
-    caption.textContent = `In ${calendar.name(period)}`;
-    fill(legend, series.map((one) => legendEntry(one, format(one.values[period]))));
-  };
-  const data = () => [[...Array(periods).keys()], ...layers(series).map((one) => one.values)];
-  let zoomed = null;
   const surface = periodControl(label, calendar, choice);
-  const plot = mount(surface, {
-    height: 230,
-    scales: {
-      x: { time: false, range: () => [-0.5, periods - 0.5] },
-      y: { range: (_, ...extent) => valueRange(zoomed ?? extent, fromZero) },
-    },
-    axes: [
-      axis({ incrs: PERIOD_STEPS, size: 28, grid: { show: false }, values: (_, ticks) => ticks.map(calendar.tick) }),
-      valueAxis(),
-    ],
-    series: [{}, ...layers(series).map((one) => style(one, periods))],
-    bands: bands.map((pair) => ({ series: pair.map((index) => index + 1), fill: paint("--band") })),
-    hooks: {
-      drawClear: [(self) => periods > 1 && markPeriod(self, choice.period)],
-      setCursor: [(self) => describe(self.cursor.idx ?? choice.period)],
-    },
-  }, data());
-  plot.over.addEventListener("click", (event) => choice.set({ period: plot.posToIdx(event.offsetX) }));
-  const refresh = () => {
-    plot.setData(data());
+  const zooms = periods >= ZOOMS_FROM && matchMedia("(pointer: fine)").matches;
+  let [range, scale] = [whole, null];
+  function describe(period) {
+    const hint = zooms ? ` · ${range === whole ? "drag to zoom" : "double-click to zoom out"}` : "";
+    caption.textContent = `In ${calendar.name(period)}${hint}`;
+    fill(legend, series.map((one) => legendEntry(one, [format(one.values[period]), one.after?.(period)])));
+  }
+  function figure(width) {
+    const drawn = traces(series);
+    const within = ({ y }) => y.slice(Math.max(0, Math.round(range[0])), Math.ceil(range[1] + 0.5));
+    const yRange = valueRange(scale ?? drawn.flatMap(within), fromZero);
+    const ticks = calendar.ticks(range, (width - 60) / TICK_WIDTH);
+    const probe = { y: Array(periods).fill(yRange[0]), mode: "lines", line: { width: 0 }, hoverinfo: "none" };
+    return {
+      traces: [...drawn, probe], shapes: marks(choice.period, calendar), dragmode: zooms && "zoom",
+      xaxis: {
+        range: [...range], fixedrange: !zooms, showgrid: false, ticks: "outside", ticklen: 3, tickcolor: paint("--edge"),
+        tickvals: ticks.map((period) => period - calendar.lead), ticktext: ticks.map(calendar.tick),
+      },
+      yaxis: { range: yRange, zeroline: yRange[0] < 0 },
+    };
+  }
+  const redraw = mount(surface, figure, {
+    hover: ({ points }) => describe(points[0].pointIndex),
+    unhover: () => describe(choice.period),
+    click: ({ points }) => choice.set({ period: points[0].pointIndex }),
+    relayout: (change) => "xaxis.range[0]" in change && zoom([change["xaxis.range[0]"], change["xaxis.range[1]"]]),
+    doubleclick: () => zoom(whole),
+  });
+  function refresh() {
+    redraw();
     describe(choice.period);
-  };
-  choice.watch(refresh);
-  const zoom = (extent) => {
-    zoomed = extent;
+  }
+  function zoom(to) {
+    range = to;
     refresh();
-  };
-  return { nodes: [surface, caption, legend], refresh, zoom };
-}
-
-/** A margin around the values, wide enough that a solver's rounding never fills the chart. */
-function valueRange([low, high], fromZero) {
-  const margin = Math.max(0.06 * (high - (fromZero ? 0 : low)), 0.5);
-  return [fromZero ? Math.min(0, low) : low - margin, high + margin];
+  }
+  choice.watch((change) => "period" in change && refresh());
+  function show(others, held = null) {
+    [series, scale] = [others, held];
+    refresh();
+  }
+  return { nodes: [surface, caption, legend], legend, show };
 }
 
 function periodControl(label, { periods, name }, choice) {
@@ -146,12 +126,26 @@ function periodControl(label, { periods, name }, choice) {
   return node;
 }
 
+export function periodSlider({ periods, name }, choice, label = "Period") {
+  const shown = el("output", { "aria-live": "off" });
+  const slider = el("input", {
+    type: "range", min: 0, max: periods - 1, "aria-label": label,
+    oninput: () => choice.set({ period: slider.valueAsNumber }),
+  });
+  choice.watch(() => {
+    slider.value = choice.period;
+    shown.textContent = name(choice.period).replace("period", "Period");
+  });
+  return el("div.period", {}, shown, slider);
+}
+
 /** The first cost and bound are often so far off that the gap would vanish beside them, so they are left off the scale. */
-function aroundTheGap({ data }, low, high) {
-  const [cost, bound] = [data[1].at(-1), data[2].at(-1)];
-  if (cost == null || bound == null) return valueRange([low ?? 0, high ?? 1]);
+function aroundTheGap(reports) {
+  const values = reports.flatMap((report) => [report.best_cost, report.lower_bound]).filter((value) => value != null);
+  const { best_cost: cost, lower_bound: bound } = reports.at(-1) ?? {};
+  if (cost == null || bound == null) return valueRange(values);
   const reach = Math.max(6 * (cost - bound), 0.003 * Math.abs(cost));
-  return valueRange([Math.max(low, bound - reach), Math.min(high, cost + reach)]);
+  return valueRange(values.map((value) => Math.max(bound - reach, Math.min(cost + reach, value))));
 }
 
 /** The best cost and the lower bound against time. `show` takes every progress report so far. */
@@ -162,21 +156,22 @@ export function convergenceChart() {
   ];
   const surface = el("div.plot", { role: "img", "aria-label": "Best cost and lower bound over time" });
   const legend = el("dl.legend");
-  const plot = mount(surface, {
-    height: 200,
-    scales: { x: { time: false, range: (_, low, high) => [0, 1.02 * high || 1] }, y: { range: aroundTheGap } },
-    axes: [axis({ size: 28, values: (_, ticks) => ticks.map((tick) => `${tick} s`) }), valueAxis()],
-    series: [{}, ...series.map(({ colour }) => ({
-      stroke: paint(colour), width: 2, paths: uPlot.paths.stepped({ align: 1 }), points: { size: 5, fill: paint(colour) },
-    }))],
-    hooks: { setCursor: [describe], setData: [describe] },
-  }, [[], [], []]);
-  function describe({ cursor, data }) {
-    const at = cursor.idx ?? data[0].length - 1;
-    fill(legend, series.map((one, index) =>
-      legendEntry({ ...one, label: `${one.label} at ${seconds(data[0][at])}` }, dollars(data[index + 1][at]))));
+  let reports = [];
+  const describe = (report = reports.at(-1)) => fill(legend, series.map((one) =>
+    legendEntry({ ...one, label: `${one.label} at ${seconds(report.elapsed_s)}` }, dollars(report[one.key]))));
+  const figure = () => ({
+    traces: series.map(({ colour, key }) => ({
+      x: reports.map((report) => report.elapsed_s), y: reports.map((report) => report[key]), hoverinfo: "none",
+      mode: reports.length > 200 ? "lines" : "lines+markers", marker: { size: 5 }, line: { shape: "hv", color: paint(colour) },
+    })),
+    xaxis: { rangemode: reports[0]?.window > 1 ? "normal" : "tozero", ticksuffix: " s" },
+    yaxis: { range: aroundTheGap(reports) },
+  });
+  const redraw = mount(surface, figure, { hover: ({ points }) => describe(reports[points[0].pointIndex]), unhover: () => describe() });
+  function show(all) {
+    reports = all;
+    describe();
+    redraw();
   }
-  const show = (reports) =>
-    plot.setData(["elapsed_s", ...series.map(({ key }) => key)].map((key) => reports.map((report) => report[key])));
   return { nodes: [surface, legend], show };
 }

@@ -2,9 +2,9 @@
 
 import { announce, follow, get, post, remove, UNFINISHED } from "./api.js";
 import { convergenceChart } from "./charts.js";
-import { button, card, el, failure, figures, fill } from "./dom.js";
+import { button, card, el, failure, figures, fill, select } from "./dom.js";
 import { counted, dollars, moment, percent, seconds } from "./format.js";
-import { nameOf, statusPill } from "./list.js";
+import { nameOf, offerResults, statusPill } from "./list.js";
 import { problemsView } from "./problems.js";
 import { resultView } from "./result.js";
 
@@ -73,25 +73,40 @@ function headingView(heading, report) {
     document.title = `${nameOf(clearing)} · gridclear`;
     fill(heading,
       el("h1", {}, nameOf(clearing)), statusPill(clearing), el("div.actions", {}, actions(clearing, report)),
-      el("p.small.muted", {}, facts(clearing).join(" · ")));
+      el("p.small.muted", {}, facts(clearing).join(" · "), sources(clearing)));
   };
 }
 
 function facts({ id, options, created_at, started_at, finished_at, attempts }) {
   const ran = started_at && finished_at && `ran ${seconds((new Date(finished_at) - new Date(started_at)) / 1000)}`;
   const chosen = ["method", "solver", "pricing"].map((name) => `${name} ${options[name]}`);
+  if (options.window_h) chosen.push(`windows of ${options.window_h} h, keeping ${options.keep_h ?? options.window_h}`);
   return [moment(created_at), ran, attempts > 1 && counted(attempts, "attempt"), ...chosen, id].filter(Boolean);
+}
+
+function sources({ day_ahead, after }) {
+  const link = (id, before, text) => id && [` · ${before} `, el("a", { href: `#${id}` }, text)];
+  return [link(day_ahead, "real time against", "its day-ahead clearing"), link(after, "after", "an earlier clearing")];
+}
+
+/** The other clearing is A, so that the changes are this one's. */
+function comparer({ id }) {
+  const control = select("Compare with", { "": "Compare with…" }, () => (location.hash = `${control.value}/${id}`));
+  offerResults(control, id)();
+  return control;
 }
 
 function actions(clearing, report) {
   const path = `v1/clearings/${clearing.id}`;
   if (!UNFINISHED.includes(clearing.status)) {
     const drop = () => remove(path).then(() => (location.hash = ""), report);
-    return button("Delete", () => confirm(`Delete ${nameOf(clearing)}, with its case and result?`) && drop(), "danger");
+    const ask = () => confirm(`Delete ${nameOf(clearing)}, with its case and result?`) && drop();
+    return [clearing.status === "succeeded" && comparer(clearing), button("Delete", ask, "danger")];
   }
   const label = clearing.finish_requested ? "Finishing…" : "Finish now";
   const finish = button(label, () => post(`${path}/finish`).catch(report), "primary");
-  finish.title = "Stop searching, and price the best secure schedule so far";
+  finish.title = clearing.options.window_h
+    ? "Stop, and return the windows that are done" : "Stop searching, and price the best secure schedule so far";
   finish.disabled = clearing.finish_requested;
   return [finish, button("Cancel", () => post(`${path}/cancel`).catch(report), "danger")];
 }
@@ -99,7 +114,8 @@ function actions(clearing, report) {
 function progressCard() {
   const numbers = el("div.answer");
   const chart = convergenceChart();
-  const plot = el("div.answer", { hidden: "" }, chart.nodes);
+  const which = el("p.small.muted");
+  const plot = el("div.answer", { hidden: "" }, which, chart.nodes);
   const node = card("Convergence", { note: "the best secure schedule's cost, and the bound that none can beat" }, numbers, plot);
   let reports = [];
   let attempt = 0;
@@ -114,10 +130,13 @@ function progressCard() {
       for (const { progress, attempt: current } of events) {
         if (!progress || (progress.best_cost === null && progress.lower_bound === null)) continue;
         if (current !== attempt) [reports, attempt] = [[], current]; // each attempt has a clock of its own
+        if (progress.window !== reports[0]?.window) reports = []; // and each window a cost
         if (!reports.length || progress.elapsed_s > reports.at(-1).elapsed_s) reports.push(progress);
       }
       if (!reports.length) return;
       node.hidden = plot.hidden = false;
+      const { window, windows } = reports[0];
+      which.textContent = windows > 1 ? `Window ${window} of ${windows}` : "";
       chart.show(reports);
     },
   };
@@ -125,9 +144,10 @@ function progressCard() {
 
 function liveFigures({ status, queue_position, progress }) {
   if (status === "queued") return [["Now", "Queued", queue_position && `position ${queue_position}`]];
-  const { phase = "read", periods_done, periods, best_cost, lower_bound, gap, elapsed_s } = progress ?? {};
+  const { phase = "read", periods_done, periods, best_cost, lower_bound, gap, elapsed_s, window, windows } = progress ?? {};
   return [
-    ["Now", PHASES[phase] ?? phase, phase === "dual" ? `${periods_done} of ${periods}` : null],
+    ["Now", PHASES[phase] ?? phase, phase === "dual" && !window ? `${periods_done} of ${periods}` : null],
+    ...(window ? [["Window", `${window} of ${windows}`, `${periods_done} of ${periods} periods kept`]] : []),
     ["Best cost", dollars(best_cost)],
     ["Lower bound", dollars(lower_bound)],
     ["Gap", percent(gap)],

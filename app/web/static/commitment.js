@@ -43,14 +43,12 @@ export function commitmentCard(view) {
   return card("Commitment", { note, controls: [finder, order] }, units.node, why.node);
 }
 
-function ticks({ periods, tick }) {
-  const step = [1, 2, 3, 4, 6, 12].find((size) => periods / size <= MOST_TICKS) ?? 24 * Math.ceil(periods / 24 / MOST_TICKS);
-  const marks = [];
-  for (let period = 0; period < periods; period += step) {
+function ticks({ periods, tick, ticks: round }) {
+  const marks = round([0, periods], MOST_TICKS).map((period) => {
     const mark = el("span", {}, tick(period));
     mark.style.left = `${(100 * period) / periods}%`;
-    marks.push(mark);
-  }
+    return mark;
+  });
   return el("div.ticks.small.muted", { "aria-hidden": "true" }, marks);
 }
 

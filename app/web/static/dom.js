@@ -40,7 +40,7 @@ export function table(label, columns, rows, { current, footer } = {}) {
   const kind = (index) => (columns[index][2] ? ".number" : "");
   const line = (cells, attributes = {}) =>
     el("tr", attributes, cells.map((cell, index) => el(`td${kind(index)}`, {}, cell)));
-  return el("div.scroll", {}, el(columns.length > 4 ? "table.broad" : "table", { "aria-label": label },
+  return el("div.scroll", {}, el(columns.length > 5 ? "table.broad" : "table", { "aria-label": label },
     el("thead", {}, el("tr", {}, columns.map(([heading], index) => el(`th${kind(index)}`, { scope: "col" }, heading)))),
     el("tbody", {}, rows.map((row) => line(columns.map(([, cell]) => cell(row)), { "aria-current": current?.(row) }))),
     footer && el("tfoot", {}, line(footer))));
@@ -92,4 +92,15 @@ export function paged({ size, fetchPage, render, empty }) {
       total ? [render(items), total > size && pager(offset, total)] : el("p.muted", {}, empty));
   }
   return { node, load, reload: () => load(current) };
+}
+
+/** A table of rows that are all at hand, a page at a time. */
+export function longTable(label, columns, rows, size) {
+  const pages = paged({
+    size,
+    fetchPage: async ({ offset, limit }) => ({ total: rows.length, items: rows.slice(offset, offset + limit) }),
+    render: (items) => table(label, columns, items),
+  });
+  pages.load();
+  return pages.node;
 }

@@ -12,6 +12,26 @@ const byId = (id) => document.getElementById(id);
 export const nameOf = (clearing) => clearing.name || `Clearing ${clearing.id.slice(0, 8)}`;
 export const statusPill = ({ status }) => el(`span.pill.${status}`, {}, status);
 
+/**
+ * Keep a <select>'s options, after its first, as the latest clearings that have a result. They are asked for when
+ * the reader comes to it, and by the function that this returns. What is chosen stays, even if it has left the list.
+ */
+export function offerResults(control, except) {
+  let listed = "";
+  async function refresh() {
+    const page = await get("v1/clearings", { status: "succeeded", limit: 100 }).catch(() => null);
+    const others = page?.clearings.filter(({ id }) => id !== except);
+    if (!others || listed === others.map(({ id }) => id).join()) return;
+    listed = others.map(({ id }) => id).join();
+    const { value, options: [none], selectedOptions: [chosen] } = control;
+    const options = others.map((one) => el("option", { value: one.id }, `${nameOf(one)} · ${moment(one.created_at)}`));
+    fill(control, none, options, value && !others.some(({ id }) => id === value) ? chosen : null);
+    control.value = value;
+  }
+  for (const type of ["focus", "pointerenter"]) control.addEventListener(type, refresh);
+  return refresh;
+}
+
 export function startList() {
   const cursors = [null];
   let next = null;

@@ -1,11 +1,12 @@
-// Starts the page, and shows whatever the address names: a clearing's id after the #, or the welcome.
+// Starts the page, and shows whatever the address names: after the #, a clearing's id or two to compare; or else the welcome.
 
 import { apiKey, service, setApiKey } from "./api.js";
-import { destroyCharts } from "./charts.js";
 import { showClearing } from "./clearing.js";
+import { showComparison } from "./comparison.js";
 import { fill } from "./dom.js";
 import { startIntake } from "./intake.js";
 import { startList } from "./list.js";
+import { destroyCharts } from "./plot.js";
 
 const byId = (id) => document.getElementById(id);
 const main = byId("main");
@@ -22,8 +23,9 @@ function present(...content) {
 }
 
 function route() {
-  const id = location.hash.match(/^#([\w-]+)$/)?.[1];
-  if (id) showClearing(id, main, present());
+  const [, id, other] = location.hash.match(/^#([\w-]+)(?:\/([\w-]+))?$/) ?? [];
+  if (other) showComparison([id, other], main, present());
+  else if (id) showClearing(id, main, present());
   else present(byId("welcome").content.cloneNode(true));
 }
 

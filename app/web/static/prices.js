@@ -1,11 +1,13 @@
 // Prices over time, the buses in the chosen period, and what makes up the chosen price.
 
 import { get } from "./api.js";
-import { periodChart } from "./charts.js";
+import { periodChart, periodSlider } from "./charts.js";
+import { lineStyle } from "./colours.js";
 import { button, card, el, paged, search, select, slot, table } from "./dom.js";
-import { counted, mw, price, signed } from "./format.js";
-import { contingencyOf, limitOf } from "./tables.js";
+import { counted, elementOf, mw, price, signed } from "./format.js";
 
+const LIMITED = { line: "lines", interface: "interfaces", hvdc_link: "hvdc_links", constraint: "constraints" };
+const PLACES = { zones: "Zone", hubs: "Hub", buses: "Bus" };
 const MOST_PARTS = 6;
 const SETTLE_MS = 120;
 
@@ -13,25 +15,33 @@ export function priceCards(view) {
   return { chart: chartCard(view), explanation: explanationCard(view) };
 }
 
-function chartCard({ overview: { prices }, calendar, choice }) {
-  const edge = (label, values, shade) => ({ label, values, shade, colour: "--band", width: 1 });
-  const chosen = { label: "Chosen bus", colour: "--chosen", values: prices.mean.map(() => null) };
-  const series = [
-    edge("Highest bus", prices.max, "--band"), edge("Lowest bus", prices.min, "--band"),
-    edge("90th percentile", prices.p90, "--inner-band"), edge("10th percentile", prices.p10, "--inner-band"),
-    { label: "Load-weighted mean", colour: "--accent", values: prices.mean }, chosen,
-  ];
-  const chart = periodChart({ label: "Prices", calendar, choice, series, bands: [[0, 1], [2, 3]], format: price });
-  choice.watch(({ bus }) => {
-    if (!bus) return;
-    Object.assign(chosen, { label: `Bus ${bus.id}`, values: bus.lmp });
-    chart.refresh();
-  });
-  // A few extreme buses can flatten all the others.
-  const most = [prices.p10, prices.mean, prices.p90].flat();
-  const scale = select("Price scale", { all: "All buses", most: "Middle 80 %" }, () =>
-    chart.zoom(scale.value === "most" ? [Math.min(...most), Math.max(...most)] : null));
-  return card("Prices", { note: "$/MWh, with their spread across buses", controls: scale }, chart.nodes);
+/** A line for each zone, hub or bus where they are few, and otherwise the spread over all the buses. */
+function chartCard({ overview: { prices, price_lines, elements }, calendar, choice }) {
+  const chart = periodChart({ label: "Prices", calendar, choice, format: price });
+  const few = Object.keys(price_lines).filter((table) => table !== "zones" || elements.zones > 1);
+  const views = {
+    ...Object.fromEntries(few.map((table) => [table, `By ${PLACES[table].toLowerCase()}`])),
+    ...(!price_lines.buses && { all: "All buses", most: "Middle 80 %" }),
+  };
+  const shown = select("Prices shown", views, show);
+  const spread = [
+    { label: "Highest bus", values: prices.max, from: prices.min, shade: "--band" },
+    { label: "Lowest bus", values: prices.min, shade: "--band" },
+    { label: "90th percentile", values: prices.p90, from: prices.p10, shade: "--inner-band" },
+    { label: "10th percentile", values: prices.p10, shade: "--inner-band" },
+    { label: "Load-weighted mean", colour: "--accent", values: prices.mean },
+  ].map((one) => ({ colour: one.shade, ...one }));
+  function show() {
+    const { value } = shown;
+    const lines = price_lines[value]?.map(({ id, lmp }, at) => ({ label: `${PLACES[value]} ${id}`, values: lmp, ...lineStyle(at) }));
+    // One extreme bus would flatten the zones, so it joins them only once the reader has picked it.
+    const withBus = choice.bus && value !== "buses" && (!lines || choice.picked);
+    const bus = withBus ? [{ label: `Bus ${choice.bus.id}`, colour: "--chosen", values: choice.bus.lmp }] : [];
+    chart.show([...(lines ?? spread), ...bus], value === "most" ? [prices.p10, prices.mean, prices.p90].flat() : null);
+  }
+  show();
+  choice.watch(({ bus }) => bus && show());
+  return card("Prices", { note: "$/MWh", controls: shown.length > 1 && shown }, chart.nodes);
 }
 
 function explanationCard({ id, overview: { prices }, calendar, choice }) {
@@ -51,9 +61,10 @@ function explanationCard({ id, overview: { prices }, calendar, choice }) {
       return { ...page, items: page.items.map((bus) => ({ ...bus, price: bus.lmp[period] })) };
     },
     render: (rows) => table("Prices by bus", [
-      ["Bus", (bus) => button(bus.id, () => choice.set({ bus }), "plain")],
+      ["Bus", (bus) => button(bus.id, () => choice.set({ bus, picked: true }), "plain")],
       ["Load, MW", (bus) => mw(bus.load_mw), true],
       ["Congestion", (bus) => signed(bus.congestion), true],
+      ...(rows[0].loss === null ? [] : [["Loss", (bus) => signed(bus.loss), true]]),
       ["Price, $/MWh", (bus) => price(bus.price), true],
     ], rows, { current: (bus) => bus.id === choice.bus?.id }),
   });
@@ -69,17 +80,9 @@ function explanationCard({ id, overview: { prices }, calendar, choice }) {
     el("div.split", {}, el("div.answer", {}, periodSlider(calendar, choice), buses.node), answer.node));
 }
 
-function periodSlider({ periods, name }, choice) {
-  const shown = el("output", { "aria-live": "off" });
-  const slider = el("input", {
-    type: "range", min: 0, max: periods - 1, "aria-label": "Period",
-    oninput: () => choice.set({ period: slider.valueAsNumber }),
-  });
-  choice.watch(() => {
-    slider.value = choice.period;
-    shown.textContent = name(choice.period).replace("period", "Period");
-  });
-  return el("div.period", {}, shown, slider);
+function limitOf(one) {
+  const key = Object.keys(LIMITED).find((kind) => one[kind] != null);
+  return elementOf({ table: LIMITED[key], id: one[key] });
 }
 
 function parts(explanation) {
@@ -89,10 +92,11 @@ function parts(explanation) {
   const rows = [
     [`Energy (${explanation.reference})`, "", "", price(explanation.energy)],
     ...constraints.slice(0, MOST_PARTS).map((one) => [
-      limitOf(one) + (one.contingency === null ? "" : `, after ${contingencyOf(one)}`),
+      limitOf(one) + (one.contingency == null ? "" : `, after ${one.contingency}`),
       price(one.shadow_price), one.shift_factor.toFixed(3).replace("-", "−"), signed(one.contribution),
     ]),
     ...plain(counted(rest.length, "more constraint"), rest.reduce((sum, one) => sum + one.contribution, 0)),
+    ...plain("Losses", explanation.loss),
     ...plain("Held to the balance penalty", explanation.cap),
     ...plain("Unexplained", explanation.residual),
   ];

@@ -1,6 +1,6 @@
 // Why a case was refused or could not clear: its faults by element, or the least relaxation that would clear it.
 
-import { el, paged, table } from "./dom.js";
+import { el, longTable } from "./dom.js";
 import { counted, mw } from "./format.js";
 
 const FAULTS = [
@@ -16,16 +16,6 @@ export function problemsView(title, { message, errors, diagnosis }) {
   const byElement = errors && [...errors].sort((a, b) => a.element.localeCompare(b.element, "en", { numeric: true }));
   return el("section.card.problems", { "aria-label": "Problems" },
     el("div.notice.bad", { role: "alert" }, el("h2", {}, title), el("p", {}, lead)),
-    errors?.length ? longTable("Input errors", FAULTS, byElement) : null,
-    diagnosis?.length ? longTable("Diagnosis", RELAXATIONS, diagnosis) : null);
-}
-
-function longTable(label, columns, rows) {
-  const pages = paged({
-    size: 50,
-    fetchPage: async ({ offset, limit }) => ({ total: rows.length, items: rows.slice(offset, offset + limit) }),
-    render: (items) => table(label, columns, items),
-  });
-  pages.load();
-  return pages.node;
+    errors?.length ? longTable("Input errors", FAULTS, byElement, 50) : null,
+    diagnosis?.length ? longTable("Diagnosis", RELAXATIONS, diagnosis, 50) : null);
 }

@@ -1,56 +1,39 @@
-// A cleared market: its summary, dispatch and downloads, and the parts that the other modules draw.
+// A cleared market: its summary and downloads, and the parts that the other modules draw.
 
 import { download } from "./api.js";
-import { periodChart } from "./charts.js";
+import { sharedChoice } from "./charts.js";
 import { commitmentCard } from "./commitment.js";
-import { button, card, el, failure, figures, fill, list, select } from "./dom.js";
-import { calendar, counted, dollars, mw, percent, price, whole, words } from "./format.js";
+import { dispatchCard } from "./dispatch.js";
+import { button, el, failure, figures, fill, list, select } from "./dom.js";
+import { calendar, counted, dollars, percent, price, whole, words } from "./format.js";
+import { constraintsCard, outagesCard, windowsCard } from "./limits.js";
+import { mapCard } from "./map.js";
 import { priceCards } from "./prices.js";
 import { resourcesCard } from "./resources.js";
-import { constraintsCard, settlementCard } from "./tables.js";
+import { seriesCards } from "./series.js";
+import { settlementCard } from "./settlement.js";
 
-const VIOLATIONS = { shed: "load shed", spill: "spill", overload: "overload", shortfall: "reserve shortfall" };
-const UNIT_COLOURS = ["#23607d", "#3583a6", "#5ea7c7", "#94c6dc", "#6b6fb3", "#a2a3d6"];
-const SUPPLY = {
-  always_on: ["always on", "#6f8396"],
-  cycling: ["cycling", "#e3a857"],
-  profiled: ["Profiled units", "#63b386"],
-  storage: ["Storage", "#b867a8"],
-  virtual: ["Virtual supply, net", "#b5a48c"],
-  other: ["Other bids and orders, net", "#b5a48c"],
-  shed: ["Load shed", "#d6372c"],
+const VIOLATIONS = {
+  shed: "load shed", spill: "spill", overload: "overload", shortfall: "reserve shortfall", constraint: "excess over a constraint",
 };
-
-/** The period and the bus that the reader has chosen, which several charts and tables follow. */
-function sharedChoice(initial) {
-  const watchers = [];
-  const choice = {
-    ...initial,
-    watch(watcher) {
-      watchers.push(watcher);
-      watcher(choice);
-    },
-    set(change) {
-      Object.assign(choice, change);
-      watchers.forEach((watcher) => watcher(change));
-    },
-  };
-  return choice;
-}
 
 export function resultView(id, overview) {
   const view = { id, overview, calendar: calendar(overview), choice: sharedChoice({ period: tellingPeriod(overview) }) };
   const { chart, explanation } = priceCards(view);
+  const [map, series] = [mapCard(view), seriesCards(view)];
   return [
     violations(overview.summary.violations, view.calendar),
     el("section.card", { "aria-label": "Summary" }, summary(overview), downloads(view)),
     warnings(overview.warnings),
     el("div.pair", {}, dispatchCard(view), chart),
-    explanation,
+    map ? el("div.pair.mapped", {}, map, explanation) : explanation,
+    constraintsCard(view),
+    outagesCard(view),
+    series.length > 0 && el("div.pair", {}, series),
     commitmentCard(view),
     resourcesCard(view),
-    constraintsCard(view),
     settlementCard(view),
+    windowsCard(view),
   ];
 }
 
@@ -76,15 +59,26 @@ function violations({ count, largest, ...totals }, { name }) {
     ]));
 }
 
-function summary({ summary: s, step_minutes }) {
-  const proof = s.status === "optimal" ? "Proven gap" : "Gap, wider than asked";
+function proof({ summary: s, windows }) {
+  if (windows?.length > 1) {
+    const gaps = windows.map((window) => window.gap);
+    return ["Widest window's gap", percent(gaps.includes(null) ? null : Math.max(...gaps)), "no bound on the whole"];
+  }
+  const label = s.status === "optimal" ? "Proven gap" : "Gap, wider than asked";
+  return [label, percent(s.gap), s.lower_bound === null ? "no bound proven" : `bound ${dollars(s.lower_bound)}`];
+}
+
+function summary(overview) {
+  const { summary: s, step_minutes } = overview;
+  const share = s.load_mwh > 0 && `${price((100 * s.loss_mwh) / s.load_mwh)} % of load`;
   return figures([
     ["Total cost", dollars(s.total_cost), s.violations.count ? "with penalties" : "no violations"],
-    [proof, percent(s.gap), s.lower_bound === null ? "no bound proven" : `bound ${dollars(s.lower_bound)}`],
+    proof(overview),
     ["Mean price, $/MWh", price(s.lmp_mean), `${price(s.lmp_min)} to ${price(s.lmp_max)}`],
     ["Peak load, MW", whole(s.peak_load_mw), `${counted(s.periods, "period")} of ${step_minutes} min`],
     ["Units committed", `${whole(s.units_committed)} of ${whole(s.thermal_units)}`, counted(s.starts, "start")],
     ["Congestion rent", dollars(s.congestion_rent), counted(s.binding_constraints, "binding constraint")],
+    ...(s.loss_mwh ? [["Losses, MWh", whole(s.loss_mwh), share]] : []),
   ]);
 }
 
@@ -92,20 +86,6 @@ function warnings({ total, items }) {
   if (!total) return null;
   const rest = total > items.length ? [`and ${whole(total - items.length)} more, in the summary table`] : [];
   return el("details.notice.warn", {}, el("summary", {}, counted(total, "warning")), list([...items, ...rest]));
-}
-
-function dispatchCard({ overview, calendar, choice }) {
-  const thermal = overview.supply.some((layer) => layer.kind === "unit") ? "Other thermal" : "Thermal";
-  const series = overview.supply.map(({ kind, unit, mw: values }, index) => {
-    const [label, colour] = kind === "unit" ? [unit, UNIT_COLOURS[index]] : SUPPLY[kind] ?? [words(kind), "#8c9a5b"];
-    return { label: ["always_on", "cycling"].includes(kind) ? `${thermal}, ${label}` : label, colour, values, stacked: true };
-  });
-  series.push({ label: "Load", colour: "--text", values: overview.load_mw });
-  if (overview.demand_mw.some((demand, period) => Math.abs(demand - overview.load_mw[period]) > 0.05)) {
-    series.push({ label: "With bids, charging, spill", colour: "--muted", values: overview.demand_mw, width: 1.5, dash: [4, 4] });
-  }
-  const chart = periodChart({ label: "Dispatch", calendar, choice, series, format: mw, fromZero: true });
-  return card("Dispatch", { note: "MW, stacked against load" }, chart.nodes);
 }
 
 function downloads({ id, overview }) {

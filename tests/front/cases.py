@@ -42,6 +42,15 @@ def two_buses(east_load=(40, 100), **changes):
     }
 
 
+def labelled(**changes):
+    """With a zone and a place for each bus, a fuel, and an outage of the dear unit while it is not needed."""
+    case = two_buses(outages={NAME: {"element": f"thermal_units.{DEAR}", "last_period": 0}}, **changes)
+    for x, (name, bus) in enumerate(case["buses"].items()):
+        bus.update(zone=name, x=x, y=0)
+    case["thermal_units"][CHEAP]["fuel"] = NAME
+    return case
+
+
 def short_of_supply(**changes):
     """East can get 60 + 80 MW, so 25 MW of its 165 MW in period 1 goes unserved."""
     return two_buses((40, 165), **changes)

@@ -14,6 +14,7 @@ from tests.front.cases import (
     LINE,
     NAME,
     WEST,
+    labelled,
     short_of_supply,
     two_buses,
     with_two_faults,
@@ -102,6 +103,34 @@ def test_zones_and_other_resources(page, server):
     resources.get_by_role("button").click()
     expect(page.get_by_role("status", name="Explanation of the resource")).to_contain_text("Clears 7 MW")
     assert page.locator("body b, body i:not(:empty), main img").count() == 0
+
+
+def legend(page, name):
+    return region(page, name).locator(".legend div")
+
+
+def test_labels_the_map_and_a_comparison(page, server):
+    before = server.wait(server.submit(two_buses((80, 100))))["id"]
+    page.goto(server.url)
+    upload(page, labelled())
+    expect(legend(page, "Dispatch").first).to_have_text(f"{NAME}160.0")
+    expect(legend(page, "Prices")).to_contain_text([f"{WEST}20.00", f"{EAST}50.00"])
+    region(page, "Prices").locator(".nsewdrag").click(position={"x": 20, "y": 50}, force=True)
+    expect(legend(page, "Prices")).to_contain_text([f"{WEST}20.00", f"{EAST}20.00"])
+    expect(region(page, "Map")).to_contain_text("20.00 $/MWh at every bus")
+    page.get_by_role("table", name="Binding constraints").get_by_role("button").click()
+    expect(legend(page, "Map")).to_have_text(["Binding1"])
+    page.locator("canvas.map").hover()
+    expect(region(page, "Map")).to_contain_text(f"Line {LINE}, {WEST} → {EAST}: shadow price 30.00")
+    page.locator("canvas.map").click(position={"x": 28, "y": 260})
+    expect(page.get_by_role("status", name="Explanation of the price")).to_contain_text(f"The price at bus {WEST}")
+    expect(page.get_by_role("table", name="Outages")).to_contain_text(f"Unit {DEAR}")
+    assert page.locator("body b, body i:not(:empty), main img").count() == 0
+
+    page.get_by_label("Compare with").select_option(before)
+    expect(region(page, "Cost")).to_contain_text("B costs $1,400 (14.9 %) less than A.")
+    line = page.get_by_role("table", name="Constraints that moved most").get_by_role("cell")
+    expect(line).to_have_text([f"Line {LINE}", "30.00", "15.00", "−15.00", "2 → 1"])
 
 
 def test_a_dropped_file_shows_its_errors_by_element(page, server):

@@ -9,13 +9,14 @@ import pytest
 
 from app.web import models
 from gridclear.examples import generate
-from tests.front.cases import CHEAP, DEAR, EAST, LINE, WEST, short_of_supply, two_buses
+from tests.front.cases import CHEAP, DEAR, EAST, LINE, NAME, WEST, labelled, short_of_supply, two_buses
 
 ROUTES = [
     "result/buses.csv",
     "result.xlsx",
     "explain?bus=west&period=0",
     *(f"views/{name}" for name in ("overview", "buses", "units", "elements", "constraints", "accounts")),
+    *(f"views/{name}" for name in ("limits", "series", "outages", "grid", "map")),
 ]
 
 
@@ -62,6 +63,9 @@ def test_explanations(get):
         ("views/elements", {"table": "summary"}),
         ("views/elements", {"period": 2}),
         ("views/units", {"limit": 201}),
+        ("views/limits", {"period": 2}),
+        ("views/series", {"table": "buses"}),
+        ("views/map", {"period": 2}),
     ],
 )
 def test_a_bad_question_is_refused(get, route, query):
@@ -110,6 +114,45 @@ def test_shed_load_and_virtual_bids_are_stacked(server):
     assert overview["demand_mw"] == pytest.approx([140, 272])
 
 
+def test_a_block_order_that_buys_is_demand(server):
+    orders = {side: {"bus": WEST, "side": side, "mw": 10, "price": p} for side, p in (("buy", 90), ("sell", 1))}
+    overview = cleared(server, two_buses(block_orders=orders))("views/overview").json()
+    assert overview["supply"][-1] == {"kind": "block_orders", "unit": None, "fuel": None, "mw": [10, 10]}
+    assert (overview["demand"], overview["demand_mw"]) == ([{"kind": "block_orders", "mw": [10, 10]}], [150, 210])
+
+
+def test_limits_and_flows_name_their_ends(get):
+    [limit] = get("views/limits", search="wes").json()["items"]
+    assert [limit[key] for key in ("id", "from_bus", "to_bus", "periods", "hours")] == [LINE, WEST, EAST, [1], 1]
+    assert (limit["held_at"], limit["shadow_price"]) == pytest.approx((60, 30))
+    assert get("views/limits", period=0).json()["total"] == get("views/series", table="reserves").json()["total"] == 0
+    [flow] = get("views/series").json()["items"]
+    assert (flow["to_bus"], flow["values"], flow["limit"]) == (EAST, pytest.approx([40, 60]), [60, 60])
+
+
+def test_fuels_and_the_map(server):
+    get = cleared(server, labelled())
+    overview = get("views/overview").json()
+    assert [(layer["kind"], layer["fuel"], layer["mw"]) for layer in overview["supply"]] == [
+        ("fuel", NAME, pytest.approx([140, 160])),
+        ("thermal", None, pytest.approx([0, 40])),
+    ]
+    assert [line["lmp"] for line in overview["price_lines"]["buses"]] == [pytest.approx([20, p]) for p in (20, 50)]
+    assert get("views/grid").json() == {"buses": [WEST, EAST], "x": [0, 1], "y": [0, 0], "branches": [[0, 1]]}
+    before, during = (get("views/map", period=period).json() for period in (0, 1))
+    assert (before["binding"], during["lmp"]) == ([], [20, 50])
+    assert during["binding"] == [{"table": "lines", "id": LINE, "ends": [0, 1], "shadow_price": pytest.approx(30)}]
+    [outage] = get("views/outages").json()["items"]
+    assert (outage["element"], outage["last_period"], outage["max_mw"]) == (f"thermal_units.{DEAR}", 0, None)
+
+
+def test_the_templates_are_cases(server):
+    for name in ("zonal", "nodal"):
+        workbook = server.http.get(f"/v1/templates/{name}.xlsx").content
+        assert server.http.post("/v1/cases/validate", content=workbook).json()["valid"]
+    assert server.http.get("/v1/templates/other.xlsx").status_code == 404
+
+
 def test_views_belong_to_the_key_and_end_with_the_clearing(keyed_server):
     path = f"/v1/clearings/{keyed_server.wait(keyed_server.submit(two_buses()))['id']}"
 
@@ -127,5 +170,7 @@ def test_the_page_is_served_under_a_strict_policy(server):
     policy = page.headers["content-security-policy"]
     assert "default-src 'none'" in policy and "unsafe" not in policy and "http" not in policy
     assert server.http.get("/", headers={"If-None-Match": page.headers["etag"]}).status_code == 304
-    assert "uPlot" in server.http.get("/static/uplot.js").text
+    packed, plain = (server.http.get("/static/plotly.js", headers={"Accept-Encoding": e}) for e in ("gzip", "gzip;q=0"))
+    assert "plotly.js v" in plain.text[:100] and packed.text == plain.text
+    assert packed.num_bytes_downloaded < plain.num_bytes_downloaded / 2
     assert {server.http.get(f"/static/{name}").status_code for name in ("nothing.js", "..%2Fslices.py")} == {404}

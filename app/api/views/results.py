@@ -135,7 +135,7 @@ async def accounts(clearing: Succeeded, window: Window, order: models.AccountOrd
     "/views/limits", summary="Binding constraints by element", tags=["views"], response_model=models.Slice[models.Limit]
 )
 async def limits(clearing: Succeeded, window: Window, period: Annotated[int | None, _PERIOD] = None) -> Response:
-    """General constraints too, by the falling sum of their shadow prices. `search` also finds buses and contingencies."""
+    """General constraints too, the dearest first. `search` also finds end buses and contingencies."""
     return _json(await clearing.derive(answers.view, name="limits", window=window, period=period))
 
 

@@ -49,7 +49,7 @@ function marks(period, { periods, seams }) {
   const chosen = { fillcolor: paint("--chosen") };
   return [
     ...seams.map((at) => column(at - 0.5, at - 0.5, { type: "line", line: { width: 1, dash: "dot", color: paint("--edge") } })),
-    ...(periods > 1 ? [{ opacity: 0.16 }, { y0: -0.02, y1: 0 }] : []).map((more) => column(period - 0.5, period + 0.5, { ...chosen, ...more })),
+    ...(periods > 1 ? [{ opacity: 0.16, layer: "below" }, { y0: -0.02, y1: 0 }] : []).map((more) => column(period - 0.5, period + 0.5, { ...chosen, ...more })),
   ];
 }
 
@@ -143,9 +143,9 @@ export function periodSlider({ periods, name }, choice, label = "Period") {
 function aroundTheGap(reports) {
   const values = reports.flatMap((report) => [report.best_cost, report.lower_bound]).filter((value) => value != null);
   const { best_cost: cost, lower_bound: bound } = reports.at(-1) ?? {};
-  if (cost == null || bound == null) return valueRange(values);
+  if (cost == null || bound == null) return valueRange(values, false, 5);
   const reach = Math.max(6 * (cost - bound), 0.003 * Math.abs(cost));
-  return valueRange(values.map((value) => Math.max(bound - reach, Math.min(cost + reach, value))));
+  return valueRange(values.map((value) => Math.max(bound - reach, Math.min(cost + reach, value))), false, 5);
 }
 
 /** The best cost and the lower bound against time. `show` takes every progress report so far. */

@@ -39,7 +39,7 @@ export const figures = (entries) =>
 export function table(label, columns, rows, { current, footer } = {}) {
   const kind = (index) => (columns[index][2] ? ".number" : "");
   const line = (cells, attributes = {}) =>
-    el("tr", attributes, cells.map((cell, index) => el(`td${kind(index)}`, {}, cell)));
+    el("tr", attributes, cells.map((cell, index) => el(`td${kind(index)}`, { "data-heading": columns[index][0] }, cell)));
   return el("div.scroll", {}, el(columns.length > 5 ? "table.broad" : "table", { "aria-label": label },
     el("thead", {}, el("tr", {}, columns.map(([heading], index) => el(`th${kind(index)}`, { scope: "col" }, heading)))),
     el("tbody", {}, rows.map((row) => line(columns.map(([, cell]) => cell(row)), { "aria-current": current?.(row) }))),

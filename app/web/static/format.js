@@ -19,9 +19,9 @@ export const dollars = (value) => (value == null ? "–" : whole(value).replace(
 export const percent = (share) => (share == null ? "–" : `${fixed(3)(100 * share)} %`);
 export const seconds = (value) => (value == null ? "–" : `${fixed(1)(value)} s`);
 export const counted = (count, noun, plural = `${noun}s`) => `${whole(count)} ${count === 1 ? noun : plural}`;
-export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const words = (name) => (name[0].toUpperCase() + name.slice(1).replaceAll("_", " ")).replace("Hvdc", "HVDC");
 
-const KINDS = { hvdc_links: "HVDC link", thermal_units: "Unit", profiled_units: "Unit", storage_units: "Storage" };
+const KINDS = { thermal_units: "Unit", profiled_units: "Unit", storage_units: "Storage" };
 export const elementOf = ({ table, id }) => `${KINDS[table] ?? words(table).slice(0, -1)} ${id}`;
 export const between = ({ from_bus, to_bus }) => (from_bus == null ? null : `${from_bus} → ${to_bus}`);
 

@@ -92,9 +92,9 @@ export function legendEntry({ label, colour, stacked, shade, dash, note }, value
 }
 
 /** A margin around the values, wide enough that a solver's rounding never fills the chart. */
-export function valueRange(values, fromZero) {
+export function valueRange(values, fromZero, leastMargin = 0.5) {
   const known = values.filter((value) => value != null);
   const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), fromZero ? 0 : known[0] ?? 0));
-  const margin = Math.max(0.06 * (high - low), 0.5);
+  const margin = Math.max(0.06 * (high - low), leastMargin);
   return [fromZero && low > -1e-6 ? 0 : low - margin, high + margin];
 }

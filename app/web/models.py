@@ -168,9 +168,18 @@ class Contribution(BindingConstraint):
 
 
 class FullLink(BindingConstraint):
+    out: bool = Field(default=False, description="Whether it is out of service.")
     near_bus: str = Field(description="Its end on the side of the explained bus.")
     far_bus: str
     difference: float = Field(description="The price at the far end less that at the near one.")
+
+
+class ConstraintContribution(BaseModel):
+    constraint: str
+    direction: Literal[-1, 1]
+    shadow_price: float
+    shift_factor: float = Field(description="What one MW from the bus to the reference adds to its sum of flows.")
+    contribution: float
 
 
 class MarginalOffer(BaseModel):
@@ -179,19 +188,25 @@ class MarginalOffer(BaseModel):
 
 
 class PriceExplanation(BaseModel):
-    """`lmp` = `energy` + `congestion`, and `congestion` = the contributions + `cap` + `residual`."""
+    """`lmp` = `energy` + `congestion` + `loss`, and `congestion` = all the contributions + `cap` + `residual`."""
 
     bus: str
     period: int
     lmp: float
     energy: float
     congestion: float
+    loss: float = 0.0
+    loss_factor: float = 0.0
     reference: str
     constraints: list[Contribution]
+    general_constraints: list[ConstraintContribution] = []
     cap: float = Field(description="From holding prices to the balance penalty.")
     residual: float
     shared_with: list[str] = Field(description="The buses at this price that links with no shadow price lead to.")
     links: list[FullLink] = Field(description="The full HVDC links of its area or island. They are not in the sums.")
+    priced_links: list[dict[str, Any]] = Field(default=[], description="Not full, but with a toll, loss or constraint.")
+    lines_out: list[str] = Field(default=[], description="Those with an end in its island.")
+    hub_buses: list[dict[str, Any]] = Field(default=[], description="Of a hub: the ten heaviest, and their prices.")
     set_by: list[MarginalOffer] = Field(description="Up to ten offers in its area that are marginal at this price.")
     message: str
 

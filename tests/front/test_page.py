@@ -25,23 +25,24 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 
 @pytest.fixture(scope="module")
-def browser():
+def context():
+    """One for all the tests, so that the chart library is fetched and compiled once."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not chromium:
         assert not os.environ.get("CI"), "CI has to install chromium"
         pytest.skip("no chromium on PATH")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield browser.new_context(viewport={"width": 1400, "height": 900})
 
 
 @pytest.fixture
-def page(browser):
+def page(context):
     """Fails its test on a script error, a breach of the content security policy, or a request to another host."""
     faults = []
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
-        context.set_default_timeout(PATIENCE_MS)
-        opened = context.new_page()
+    with context.new_page() as opened:
+        opened.set_default_timeout(PATIENCE_MS)
         opened.on("pageerror", lambda error: faults.append(error))
         opened.on("console", lambda m: m.type == "error" and "Failed to load" not in m.text and faults.append(m.text))
         opened.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
@@ -192,7 +193,7 @@ def test_by_keyboard_in_a_narrow_window(page, server):
     page.goto(server.url)
     tab_to(page.get_by_role("button", name="Run the example"))
     page.keyboard.press("Enter")
-    tab_to(page.get_by_role("slider", name="Prices"))
+    tab_to(page.get_by_role("slider", name="Prices: the period shown", exact=True))
     page.keyboard.press("Home")
     page.keyboard.press("ArrowRight")
     explanation = page.get_by_role("status", name="Explanation of the price")

@@ -64,7 +64,7 @@ async def result_workbook(clearing: Succeeded) -> Response:
 )
 async def explain(
     clearing: Succeeded,
-    bus: Annotated[str | None, Query(description="Explain this bus's price. It needs `period`.")] = None,
+    bus: Annotated[str | None, Query(description="Explain this bus's or hub's price in `period`.")] = None,
     unit: Annotated[str | None, Query(description="Explain this unit or bid: its id, or `table.id`.")] = None,
     period: Annotated[int | None, _PERIOD] = None,
 ) -> Response:

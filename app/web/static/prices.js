@@ -86,7 +86,8 @@ function limitOf(one) {
 }
 
 function parts(explanation) {
-  const { constraints } = explanation;
+  const constraints = [...explanation.constraints, ...(explanation.general_constraints ?? [])]
+    .sort((a, b) => Math.abs(b.contribution) - Math.abs(a.contribution));
   const rest = constraints.slice(MOST_PARTS);
   const plain = (label, amount) => (Math.abs(amount) >= 0.005 ? [[label, "", "", signed(amount)]] : []);
   const rows = [
@@ -105,7 +106,7 @@ function parts(explanation) {
     el("p", {}, explanation.message),
     table("Parts of the price", columns, rows, { footer: [`Price at bus ${explanation.bus}`, "", "", price(explanation.lmp)] }),
     explanation.links.length > 0 && table("Full links", [
-      ["Full link", limitOf],
+      ["Full link", (one) => limitOf(one) + (one.out ? ", out" : "")],
       ["Between", (one) => `${one.near_bus} and ${one.far_bus}`],
       ["Limit, MW", (one) => mw(one.limit_mw), true],
       ["Far end, $/MWh", (one) => signed(one.difference), true],

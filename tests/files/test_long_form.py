@@ -66,6 +66,17 @@ def test_a_period_with_no_row_offers_nothing_and_says_so():
     assert warnings == ["demand_bids.csv: in periods for which they have no row, these offer 0 MW: mill (1 of 3)."]
 
 
+def test_reserve_offers_in_long_form():
+    offers = "id,period,product,price\ng,0,spin,3\ng,2,spin,"
+    document, _ = read({"reserves": "id,requirement_mw\nspin,0", "thermal.reserve_offers": offers})
+    assert document["thermal_units"]["g"]["reserve_offers"] == {"spin": {"price": [3, 0, 0], "max_mw": [None, 0, None]}}
+
+
+def test_a_bad_cell_is_one_fault():
+    message = refusal(zipped(MARKET | {"thermal.offer_blocks": "id,period,mw,price\ng,0,n/a,1\ng,1,5,1\ng,2,5,1"}))
+    assert message == "thermal_units.g, mw: 'n/a' is not a number (thermal.offer_blocks.csv, row 2)"
+
+
 def test_a_days_offers_in_long_form(shared):
     case = parse_case((shared / "faults/offers-in-long-form.xlsx").read_bytes())
     assert case.thermal.curve_cost_per_h[0, :, -1].tolist() == [1000 * (10 + hour) for hour in range(24)]

@@ -84,14 +84,15 @@ class Listing:
             return
         periods = self._periods(filling, self.frame)
         count, idle = filling.settings["periods"], []
-        for name in self.listed:
+        faulty = {problem.element for problem in filling.problems}  # a bad cell would come up again as a gap
+        for name in (name for name in self.listed if self.kind.element(name) not in faulty):
             filling.spend(count * len(self.records[name]))
             try:
                 if absent := self._fill_element(name, periods, count):
                     idle.append(f"{name} ({absent} of {count})")
             except CellError as error:
                 field = self.part.field if self.part else ""
-                filling.problems.append(Problem(f"{self.kind.name}.{name}", field, f"{error} ({self.frame.source})"))
+                filling.problems.append(Problem(self.kind.element(name), field, f"{error} ({self.frame.source})"))
         if idle:
             filling.clock.warn(
                 f"{self.frame.source}: in periods for which they have no row, these offer 0 MW: {some(idle)}."
@@ -141,11 +142,13 @@ class Listing:
         usual = record.get(column.name, IN_SERIES)
         if isinstance(usual, list) or (column.name in record and usual is IN_SERIES):
             raise CellError(f"{self._label(key)}has {column.name} both in its rows and in a table of series")
+        has_default = isinstance(column.default, float) or (column.nullable and column.name == "max_mw")
+        blank = column.default if usual is IN_SERIES and has_default else usual
         values = []
         for period in range(count):
             if period not in rows and amount:
                 values.append(0.0)
-            elif (value := rows.get(period, {}).get(column.name, usual)) is IN_SERIES:
+            elif (value := rows[period].get(column.name, blank) if period in rows else usual) is IN_SERIES:
                 what = column.name if period in rows else "row"
                 raise CellError(f"{self._label(key)}has no {what} for period {period}, counted from 0")
             else:

@@ -77,6 +77,16 @@ def test_a_bad_cell_is_one_fault():
     assert message == "thermal_units.g, mw: 'n/a' is not a number (thermal.offer_blocks.csv, row 2)"
 
 
+def test_times_of_day_with_no_date_are_matched_across_tables():
+    load = {"buses.load_mw": "time,b\n00:00,1\n08:00,2\n16:00,3", "hvdc_links.max_mw": "time,ab\n08:00,0"}
+    bids = "id,time,bus,mw,price\nlate,16:00,b,9,5\nall,00:00,b,1,5\nall,08:00,b,2,5\nall,16:00,b,3,5"
+    document, _ = read(load | {"demand_bids": bids})
+    assert [bid["mw"] for bid in document["demand_bids"].values()] == [[0, 0, 9], [1, 2, 3]]
+    assert document["hvdc_links"]["ab"]["max_mw"] == [400, 0, 400]
+    later = {"thermal.min_mw": "time,g\n08:00,1\n16:00,2\n00:00,3"}
+    assert "begins at 08:00:00, but at 00:00:00 elsewhere" in refusal(zipped(MARKET | load | later))
+
+
 def test_a_days_offers_in_long_form(shared):
     case = parse_case((shared / "faults/offers-in-long-form.xlsx").read_bytes())
     assert case.thermal.curve_cost_per_h[0, :, -1].tolist() == [1000 * (10 + hour) for hour in range(24)]

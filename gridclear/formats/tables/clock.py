@@ -46,6 +46,7 @@ class Clock:
     # How the tables so far are written, for those that are too short to show it.
     day_first: bool | None = field(default=None, compare=False)
     has_ends: bool = field(default=False, compare=False)  # times with a plain name were read as ends
+    first_time: time | None = field(default=None, compare=False)  # of the first period, where no table has dates
     firsts: dict[str, set[int]] = field(default_factory=dict, compare=False)  # by column: what it counts from
 
     @classmethod
@@ -93,9 +94,10 @@ class Clock:
         to 24:00. With `utc`, a date and time that has no offset is in UTC.
         """
         shifted = doubtful = False
+        first_time = self.first_time
 
         def fits(day_first: bool) -> list[Callable[[], Clock]]:
-            nonlocal shifted, doubtful
+            nonlocal shifted, doubtful, first_time
             moments = [as_moment(cell, day_first, row) for row, cell in enumerate(cells)]
             wrapped = [row for row in range(1, len(moments)) if _ends_its_date(moments[row - 1], moments[row])]
             for row in wrapped:
@@ -109,6 +111,10 @@ class Clock:
             shifted = marked and after_midnight and not stated if ending is None else ending
             whole_days = after_midnight and moments[-1] == _midnight(moments[-1])
             doubtful = ending is None and self.start is None and len(moments) > 1 and (whole_days or marked)
+            if is_undated(moments[0]) and self.start is None:
+                first_time = (moments[0] + timedelta(days=1) - step * shifted).time() if step.days < 1 else None
+                if self.first_time not in (None, first_time):
+                    raise ClockError(0, f"the first period begins at {first_time}, but at {self.first_time} elsewhere")
             if not shifted:
                 return [lambda: self.fit(moments)]
             if moments[0].date() == _NO_DATE:
@@ -117,6 +123,7 @@ class Clock:
             return [lambda: self.fit([moment - step for moment in moments]), lambda: self.fit_ends(moments, step)]
 
         self.settle(cells[0], fits)
+        self.first_time = first_time
         self.has_ends |= shifted and ending is None
         if shifted:
             self.warn(f"The times are read as the ends of periods, so the first period ends at {as_text(cells[0])}.")

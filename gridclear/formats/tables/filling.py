@@ -53,9 +53,8 @@ class Filling:
     def spend(self, values: int) -> None:
         self.room -= values
         if self.room < 0:
-            raise TooLargeError(
-                [Problem("", "", "the case is too large: its series pass the limit on elements × periods")]
-            )
+            cause = "the case is too large: its series pass the limit on elements × periods"
+            raise TooLargeError([Problem("", "", cause)])
 
 
 @dataclass
@@ -128,12 +127,10 @@ class SeriesTable:
         """The length of its series, and the position of each row in them."""
         settings, rows = self.filling.settings, len(self.frame.rows)
         named = {as_name(cell) for cell in self.times.header}
-        by_period = rows == settings.get("periods", rows) and "day" not in named and not self.daily
-        if named and self._may_be_daily and not (by_period and ("periods" in settings or named != {"date"})):
+        by_period = not self.daily and "day" not in named and rows == settings.get("periods", rows)
+        if named and self._may_be_daily and not by_period:
             return self._days()
-        in_rows = self.records and all(
-            record.get(self.column.name, IN_SERIES) is not IN_SERIES for record in self.records
-        )
+        in_rows = all(record.get(self.column.name, IN_SERIES) is not IN_SERIES for record in self.records)
         if self.is_complete or rows == settings.get("periods", None if in_rows else rows):
             if rows != (periods := settings.get("periods", rows)):
                 cause = f"has {rows} rows of values, but the case has {periods} periods; {_FOR_THE_REST}"
@@ -149,10 +146,10 @@ class SeriesTable:
         horizon, clock = self.filling.horizon(self.frame.source), self.filling.clock
         count = int(day_of_period(clock.start, (clock.step_minutes or 60) / 60, horizon.periods)[-1]) + 1
         found: list[int] = []
+        if not self.frame.rows:
+            return count, found
         cells = time_cells(clock, self.times)[0] or {"day": self.times.column(0)}
-        for name, column in (
-            sorted(cells.items(), key=lambda item: as_count(item[1][0]) is None) if self.frame.rows else ()
-        ):
+        for name, column in sorted(cells.items(), key=lambda item: as_count(item[1][0]) is None):
             with placed(self.times, name):
                 if as_count(column[0]) is None:
                     found = either_order(column, partial(_dates, horizon, column), clock.day_first)

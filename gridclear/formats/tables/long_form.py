@@ -105,7 +105,8 @@ class Listing:
             found = filling.horizon(frame.source).locate(replace(frame, rows=list(self.times.values())))
             return dict(zip(self.times, found, strict=True))
         faults = []
-        for order in _orders(frame, self.times):
+        longest = max((rows for records in self.records.values() for _, rows in records.values()), key=len)
+        for order in _orders(frame, self.times, list(longest)):
             try:
                 read_time_columns(filling.clock, replace(frame, rows=[self.times[when] for when in order]))
             except InputError as error:
@@ -159,9 +160,10 @@ class Listing:
         return f"{self.part.key} {key} " if self.part else ""
 
 
-def _orders(frame: Frame, times: dict[When, Row]) -> Iterator[list[When]]:
-    """The times as they first appear, and then sorted, with the day first or the month first."""
-    yield list(times)
+def _orders(frame: Frame, times: dict[When, Row], longest: list[When]) -> Iterator[list[When]]:
+    """The times as a record that has them all lists them, and then sorted, with the day first or the month first."""
+    if len(longest) == len(times):
+        yield longest
     largest = ("year", "month", "day", "date")
     names = [as_name(cell).split("_")[-1] for cell in frame.header]
     columns = sorted(range(len(names)), key=lambda k: largest.index(names[k]) if names[k] in largest else 4)
@@ -171,6 +173,7 @@ def _orders(frame: Frame, times: dict[When, Row]) -> Iterator[list[When]]:
             yield sorted(times, key=lambda when: [value(times[when][1][k]) for k in columns])
         except (ClockError, TypeError):
             continue
+    yield list(times)
 
 
 def _sortable(day_first: bool, cell: Cell) -> Any:

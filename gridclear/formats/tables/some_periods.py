@@ -1,7 +1,7 @@
 """Finds the periods of a table that lists only some of them, by the calendar that the other tables state."""
 
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 
 from gridclear.formats.series import Calendar, SeriesError
@@ -126,10 +126,13 @@ class Horizon:
         )
 
     def _at_time_of_day(self, row: int, moment: datetime, ending: bool, utc: bool) -> int:
-        shift = self.step if ending else timedelta()
-        found = [k for k, start in enumerate(self.calendar.starts) if (start + shift).time() == moment.time()]
+        clock = self.clock
+        if clock.start is None and clock.first_time is not None:
+            clock = replace(clock, start=datetime.combine(date(2000, 1, 1), clock.first_time), zone=None)
+        starts = (self if clock is self.clock else Horizon(clock, self.periods)).calendar.starts
+        found = [period for period, start in enumerate(starts) if (start + self.step * ending).time() == moment.time()]
         if len(found) != 1 or utc:
-            raise ClockError(row, f"{moment:%H:%M} is not one period of the case; add the date: {self.calendar.span}")
+            raise ClockError(row, f"{moment:%H:%M} is not exactly one period of the case; write the date too")
         return found[0]
 
     def _ending(self, row: int, moment: datetime) -> int:

@@ -283,6 +283,7 @@ class Case(CaseMethods):
     storage_offers: ReserveOffers
     constraints: Constraints
     labels: Labels
+    available_mw: dict[str, Floats]  # by table, [element, T or 1]: the outages' caps, which its arrays already obey
     losses: bool  # whether it asks for them
     warnings: tuple[str, ...]
     packed: bytes = field(default=b"", repr=False)  # the native document, which takes far more memory as objects
@@ -290,6 +291,10 @@ class Case(CaseMethods):
     def document(self) -> dict[str, Any]:
         """A fresh copy of the native document that it was built from."""
         return pickle.loads(self.packed)
+
+    def outage_cap_mw(self, table: str) -> Floats:
+        """[element, T]: inf where it is whole, and 0 where it is out."""
+        return np.broadcast_to(self.available_mw[table], (len(self.available_mw[table]), self.periods))
 
     @property
     def islanded(self) -> bool:

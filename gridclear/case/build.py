@@ -81,6 +81,7 @@ def _assemble(source: Source) -> Case:
         storage_offers=products.build_offers(tables["storage_units"], reserves),
         constraints=build_constraints(tables, day),
         labels=_labels(tables),
+        available_mw={name: caps.max_mw for name, caps in available.items()},
         losses=losses,
         warnings=(),
     )

@@ -1,8 +1,8 @@
 """A model that is always feasible, and whose cost is the amount by which it breaks the hard limits of a case.
 
-The case's *twin* has no soft limits, and its hard balance, reserve and flow limits have a penalty of
-about 1 a MW. Ramp limits, storage levels and HVDC bounds have no penalty to set, so the twin drops them and
-`ElasticModel` puts them back with a slack. It also takes every resource's costs off.
+The case's *twin* has no soft limits, and its hard balance, reserve, flow limits and constraints have a penalty of
+about 1 a MW. Ramp limits, storage levels, HVDC bounds and an order's fixed acceptance have no penalty to set, so the
+twin drops them and `ElasticModel` puts them back with a slack. It also takes every resource's costs off.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.case.arrays import BlockKind, Bools, Case, Floats, Ints, Reserves, Status, StorageUnits, ThermalUnits
+from gridclear.case.arrays import (
+    FREE,
+    BlockKind,
+    Bools,
+    Case,
+    Constraints,
+    Floats,
+    Ints,
+    Reserves,
+    Status,
+    StorageUnits,
+    ThermalUnits,
+)
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
 from gridclear.outcome import Schedule
@@ -19,7 +31,7 @@ from gridclear.resources.terms import Region
 from gridclear.resources.thermal_units.fleet import DOWN, UP, fleet_of, subfleet
 from gridclear.solvers.algebra import Algebra, Term, Variables, lag, sums_by_owner
 
-RESERVE, FLOW, RAMP, LEVEL, BALANCE = 1 + 2e-4 * np.arange(5)
+RESERVE, CONSTRAINT, FLOW, RAMP, LEVEL, ORDER, BALANCE = 1 + 2e-4 * np.arange(7)
 """Weights that only break ties, toward the limit that is nearest the cause."""
 
 
@@ -31,6 +43,8 @@ class Relaxation:
     on: Bools  # of the thermal units
     link_mw: Floats
     contingency: Ints  # [line, T]: where its overload is worst, or -1 for the base case
+    sum_mwh: Floats  # [row] of the constraints: how far it is above its maximum, or if negative, below its minimum
+    accepted: Bools  # [order]
     rise_mw: Floats  # the ramp-up limit, or the start-up limit in a first period on
     fall_mw: Floats
     stop_mw: Floats  # the shut-down limit, in the first period off
@@ -39,7 +53,7 @@ class Relaxation:
 
 
 def twin_of(case: Case) -> Case:
-    lines, interfaces, blocks = case.lines, case.interfaces, case.blocks
+    lines, interfaces, blocks, orders = case.lines, case.interfaces, case.blocks, case.block_orders
 
     def if_hard(penalty: Floats, limit: Floats, none: float) -> Floats:
         return np.where(np.isinf(penalty), limit, none)
@@ -68,7 +82,10 @@ def twin_of(case: Case) -> Case:
             blocks,
             min_mw=np.where(link, -ample, blocks.min_mw),
             max_mw=np.where(link, ample, blocks.max_mw),
+            cost=0 * blocks.cost,
         ),
+        block_orders=replace(orders, forced=np.where(orders.forced == 1, FREE, orders.forced).astype(np.int8)),
+        constraints=_elastic_constraints(case.constraints, case.step_h),
         thermal=_free_units(case.thermal),
         storage=_free_storage(case.storage, case.step_h),
         reserves=_elastic_reserves(case.reserves, case.step_h),
@@ -91,8 +108,18 @@ def _free_units(units: ThermalUnits) -> ThermalUnits:
 
 
 def _free_storage(units: StorageUnits, step_h: float) -> StorageUnits:
-    reachable = units.initial_level_mwh[:, None] + np.cumsum(units.max_charge_mw, axis=1) * step_h
+    reachable = units.initial_level_mwh[:, None] + np.cumsum(units.max_charge_mw + units.inflow_mw, axis=1) * step_h
     return replace(units, min_level_mwh=0 * reachable, max_level_mwh=np.maximum(reachable, units.max_level_mwh))
+
+
+def _elastic_constraints(given: Constraints, step_h: float) -> Constraints:
+    """A MW is one of the term with the largest weight."""
+    size, hard = np.zeros(len(given.ids)), np.isinf(given.penalty)
+    np.maximum.at(size, given.term_constraint, abs(given.term_weight))
+    penalty = np.zeros(len(hard))
+    penalty[given.row] = CONSTRAINT / step_h / np.where(size > 0, size, 1)[:, None]
+    low, high = np.where(hard, given.min_mwh, -np.inf), np.where(hard, given.max_mwh, np.inf)
+    return replace(given, min_mwh=low, max_mwh=high, penalty=penalty)
 
 
 def _elastic_reserves(reserves: Reserves, step_h: float) -> Reserves:
@@ -109,9 +136,11 @@ class ElasticModel(CommitmentModel):
         super().__init__(context, Region(status))
         self.program.cost[self.resource_columns], self.program.offset = 0, 0.0
         self._elastic_limits = self._limit_ramps(case) + self._limit_levels(case)
-        links, self._links = case.blocks.kind == BlockKind.HVDC, context.resources["hvdc_links"].ports
-        for sign, bound in ((1, case.blocks.max_mw[links]), (-1, case.blocks.min_mw[links])):
-            self._elastic(np.ones(bound.shape, bool), [(sign, self.resources.mw[self._links])], sign * bound, FLOW)
+        self._limit_links(case)
+        orders, ports = case.block_orders, context.resources["block_orders"].ports
+        self._elastic(
+            (orders.forced == 1)[:, None] & (orders.mw > 0), [(-1, self.resources.mw[ports])], -orders.mw, ORDER
+        )
         self.catch_up()
 
     def _elastic(self, where: Bools, terms: list[Term], upper: Any, weight: float) -> Variables:
@@ -120,6 +149,14 @@ class ElasticModel(CommitmentModel):
         slack = algebra.variables("slack", 0, where * 1e10, weight)
         algebra.constrain("limit", where, [*terms, (-1, slack)], upper=upper)
         return slack
+
+    def _limit_links(self, case: Case) -> None:
+        links, at = case.blocks.kind == BlockKind.HVDC, self.context.resources["hvdc_links"]
+        for sign, bound in ((1, case.blocks.max_mw[links]), (-1, case.blocks.min_mw[links])):
+            order = np.argsort(owner := at.kind.ports.element, kind="stable")
+            mw, weight = self.resources.mw[at.ports][order], sign * at.kind.counted[order, None]
+            if terms := sums_by_owner(owner[order], len(bound), mw, order >= 0, weight):
+                self._elastic(np.ones(bound.shape, bool), terms, sign * bound, FLOW)
 
     def _limit_ramps(self, case: Case) -> list[Variables]:
         model: Any = self.resources.of["thermal_units"]
@@ -164,5 +201,10 @@ class ElasticModel(CommitmentModel):
         contingency = np.full(schedule.flow_mw.shape, -1)
         worst = screen.excess(schedule.flow_mw, self.system.span).outage[: len(screen.lines)]
         contingency[screen.lines] = np.append(screen.outages.contingency, -1)[worst]
-        on, sent = schedule.resources.on[self.context.resources.units] > 0, schedule.resources.mw[self._links]
-        return Relaxation(schedule, on, sent, contingency, *(slack.value(x) for slack in self._elastic_limits))
+        resources, sums, part = self.context.resources, self.context.sums, schedule.resources
+        links, orders = resources["hvdc_links"], resources["block_orders"]
+        sent = links.kind.entries(links.part(part))["flow_mw"]
+        beyond = np.where(sums.values(part.mw, schedule.flow_mw) > sums.high, 1, -1) * schedule.excess_mwh
+        on, accepted = part.on[resources.units] > 0, part.on[orders.decisions, 0] > 0
+        slacks = (slack.value(x) for slack in self._elastic_limits)
+        return Relaxation(schedule, on, sent, contingency, beyond, accepted, *slacks)

@@ -11,6 +11,10 @@ from gridclear.errors import InputError, Problem
 
 Document = Mapping[str, Any]
 
+Reason = tuple[str, str]
+"""A code, and the same in words."""
+
+WORDED = 3
 NEAR_MW = 0.01
 NEAR_PRICE = 0.005
 
@@ -32,6 +36,31 @@ def reading_result() -> Iterator[None]:
 
 def series(case: Case, values: Any) -> Floats:
     return np.array(values, dtype=float).reshape(case.periods)
+
+
+def node_name(case: Case, node: int) -> str:
+    return (case.buses.ids + case.hubs.ids)[node]
+
+
+def node_lmp(case: Case, result: Document, node: int) -> Floats:
+    return series(case, result["buses" if node < len(case.buses.ids) else "hubs"][node_name(case, node)]["lmp"])
+
+
+def told(opening: str, reasons: list[Reason]) -> dict[str, Any]:
+    """A reason with no code only adds its words."""
+    codes = dict.fromkeys(code for code, _ in reasons if code)
+    return {"reasons": list(codes), "message": " ".join([opening, *(text for _, text in reasons)])}
+
+
+def outage_reasons(cap_mw: float, at_cap: bool) -> list[Reason]:
+    if cap_mw == 0:
+        return [("outage", "It is out of service.")]
+    return [("derate", f"It is derated to {megawatts(cap_mw)}.")] if at_cap else []
+
+
+def some(names: list[str]) -> str:
+    shown = names if len(names) <= WORDED else [*names[:WORDED], f"{len(names) - WORDED} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def per_mwh(price: float) -> str:

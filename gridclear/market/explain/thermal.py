@@ -5,19 +5,28 @@ from typing import Any
 import numpy as np
 
 from gridclear.case.arrays import Case, ReserveKind
-from gridclear.market.explain.reading import NEAR_MW, NEAR_PRICE, Document, dollars, megawatts, per_mwh, series
+from gridclear.market.explain.constraints import OwnCharges
+from gridclear.market.explain.reading import (
+    NEAR_MW,
+    NEAR_PRICE,
+    Document,
+    Reason,
+    dollars,
+    megawatts,
+    per_mwh,
+    series,
+    told,
+)
 from gridclear.resources.thermal_units.costs import HOURS_TOLERANCE, hours_in_state, previous_status, startup_cost
-
-Reason = tuple[str, str]
-"""A code, and the same in words."""
+from gridclear.resources.thermal_units.history import back_from_outage, starts_left
 
 
 class ThermalStory:
-    """One unit's offer and schedule, each series by period."""
+    """One unit's offer and schedule, each series by period. Its `price` is the LMP less what constraints charge it."""
 
-    def __init__(self, case: Case, result: Document, row: int) -> None:
+    def __init__(self, case: Case, result: Document, row: int, charges: OwnCharges) -> None:
         units = self.units = case.thermal
-        self.case, self.row = case, row
+        self.case, self.row, self.charges = case, row, charges
         entry, initial = result["thermal_units"][units.ids[row]], units.initial_status_h[[row]]
         self.lost = float(result["settlement"]["thermal_units"][units.ids[row]]["lost_opportunity_cost"])
         self.lmp = series(case, result["buses"][case.buses.ids[units.bus[row]]]["lmp"])
@@ -34,7 +43,10 @@ class ThermalStory:
         self.start_cost = startup_cost(units.startup_delay_h[[row]], units.startup_cost[[row]], hours)[0]
         self.hours = hours[0]
         self.mw, self.cost = units.curve_mw[row], units.curve_cost_per_h[row]
-        self.best_margin = (self.lmp[:, None] * self.mw - self.cost).max(axis=1) * case.step_h
+        self.price, self.cap = self.lmp - charges.total, case.outage_cap_mw("thermal_units")[row]
+        self.best_margin = (self.price[:, None] * self.mw - self.cost).max(axis=1) * case.step_h
+        self.released = back_from_outage(case, [row], self.on[None])[0]
+        self.no_start_left = starts_left(case, [row], self.on[None])[0] <= 0
 
     def period(self, t: int) -> dict[str, Any]:
         below, above = self._slopes(t) if self.on[t] else (None, None)
@@ -43,6 +55,8 @@ class ThermalStory:
             reasons = self._why_on(t) + self._why_this_output(t, below, above)
         else:
             state, reasons = "Off", self._why_off(t)
+        if self.on[t] or self.units.forced[self.row, t] != 0:
+            reasons = self.charges.reasons(t, self.lmp[t], self._moved(t, below, above)) + reasons
         return {
             "period": t,
             "on": int(self.on[t]),
@@ -51,9 +65,17 @@ class ThermalStory:
             "last_mw_offer": below,
             "next_mw_offer": above,
             "lowest_average_cost": self._lowest_average_cost(t),
-            "reasons": [code for code, _ in reasons],
-            "message": " ".join([f"{state}, at a price of {per_mwh(self.lmp[t])}.", *(text for _, text in reasons)]),
+            **self.charges.fields(t),
+            **told(f"{state}, at a price of {per_mwh(self.lmp[t])}.", reasons),
         }
+
+    def _moved(self, t: int, below: float | None, above: float | None) -> bool:
+        """Whether the LMP alone would have it do otherwise, against the way in which its constraints push."""
+        lmp, gain = self.lmp[t], (self.lmp[t] * self.mw[t] - self.cost[t]).max()
+        if self.charges.total[t] > 0:
+            return bool(above is not None and lmp > above + NEAR_PRICE if self.on[t] else gain > NEAR_PRICE)
+        may_stop = self.on[t] and self.units.forced[self.row, t] != 1
+        return bool((below is not None and lmp < below - NEAR_PRICE) or (may_stop and gain < -NEAR_PRICE))
 
     def _slopes(self, t: int) -> tuple[float | None, float | None]:
         """The offer for the last MW produced and for the next one; None at either end of the curve."""
@@ -75,22 +97,35 @@ class ThermalStory:
         if self.was_on[t] and self.previous[t] > stop_limit + NEAR_MW:
             text = f"It cannot stop from {megawatts(self.previous[t])}: its shut-down limit is {megawatts(stop_limit)}."
             return [("cannot_stop", text)]
-        margin = (self.lmp[t] * self.output[t] - np.interp(self.output[t], self.mw[t], self.cost[t])) * self.case.step_h
+        running_cost = np.interp(self.output[t], self.mw[t], self.cost[t])
+        margin = (self.price[t] * self.output[t] - running_cost) * self.case.step_h
         if margin >= -0.005:
             return [("in_merit", f"The price covers its running cost, with {dollars(margin)} to spare.")]
         loss = f"It loses {dollars(-margin)} on energy in this period"
+        if self._bridges(t):
+            return [("max_starts", f"{loss}, but after a stop it would have no start left that day.")]
+        if name := self.charges.barred(t, -self.output * (np.arange(self.case.periods) == t)):
+            return [("constraint", f"{loss}, but constraint {name} is not met without its output.")]
         if self.lost == 0:
             return [("pays_over_horizon", f"{loss}, but no other schedule earns it more over the horizon.")]
         return [("committed_for_system", f"{loss}: the cheapest secure schedule found has it on all the same.")]
 
+    def _bridges(self, t: int) -> bool:
+        """Whether it stays on from before, for a later period that pays, on a day with no start left."""
+        later = np.arange(t + 1, self.case.periods)
+        later = later[np.logical_and.accumulate(self.on[later]) & (self.best_margin[later] > 0)]
+        return bool(self.was_on[t] and len(later) and self.no_start_left[[t, later[0]]].all())
+
     def _why_this_output(self, t: int, below: float | None, above: float | None) -> list[Reason]:
-        lmp = self.lmp[t]
+        lmp = self.price[t]
         if below is not None and lmp < below - NEAR_PRICE:
             return self._held(f"Its last MW is offered higher, at {per_mwh(below)}", self._floors(t))
         if above is not None and lmp > above + NEAR_PRICE:
             return self._held(f"Its next MW is offered lower, at {per_mwh(above)}", self._ceilings(t))
         if any(offer is not None and abs(lmp - offer) <= NEAR_PRICE for offer in (below, above)):
             return [("marginal", "Its offer at this output equals the price.")]
+        if above is None and self.cap[t] <= self.output[t] + NEAR_MW:
+            return [("derate", f"It is derated to {megawatts(self.cap[t])}.")]
         if above is None:
             return [("max_output", "It is at its maximum output.")]
         if below is None:
@@ -151,9 +186,14 @@ class ThermalStory:
 
     def _what_kept_it_off(self, t: int) -> Reason:
         least_h = self.units.min_down_h[self.row]
+        if self.units.out[self.row, t]:
+            deep = f"It is derated to {megawatts(self.cap[t])}, below its minimum output."
+            return "outage", deep if self.cap[t] > 0 else "It is out of service."
+        if self.units.standby[self.row, t]:
+            return "standby", "It is held off, on standby."
         if self.units.forced[self.row, t] == 0:
             return "must_off", "It must be off."
-        if not self.was_on[t] and self.hours[t] < least_h - HOURS_TOLERANCE:
+        if not self.was_on[t] and not self.released[t] and self.hours[t] < least_h - HOURS_TOLERANCE:
             return (
                 "min_down_time",
                 f"It cannot start: it has been off {self.hours[t]:g} h of its minimum {least_h:g} h.",
@@ -169,6 +209,13 @@ class ThermalStory:
         needs_own_start = not self.was_on[first] and not self.on[last + 1 : last + 2].any()
         if needs_own_start and margin <= self.start_cost[first]:
             return "startup_cost", f"{could}, and a start costs {dollars(self.start_cost[first])}."
+        if needs_own_start and self.no_start_left[first : t + 1].all():
+            most = self.units.max_starts[self.row]
+            return "max_starts", f"{could}, but it has no start left of the {most:g} that it may make in a day."
+        hours = (np.arange(self.case.periods) - t) * self.case.step_h + HOURS_TOLERANCE
+        least_h = max(self.units.min_up_h[self.row] * needs_own_start, self.case.step_h)
+        if name := self.charges.barred(t, self.mw[:, 0] * ((hours > 0) & (hours < least_h) & ~self.on)):
+            return "constraint", f"{could}, but constraint {name} has no room for its minimum output."
         if self.lost == 0:
             return "no_better_schedule", (
                 f"{could}, but with its minimum times, ramps, starts and reserve, no other schedule earns it more."
@@ -179,5 +226,5 @@ class ThermalStory:
         )
 
     def _profitable_stretch(self, t: int) -> tuple[int, int]:
-        breaks = np.flatnonzero(self.on | (self.best_margin <= 0))
+        breaks = np.flatnonzero(self.on | (self.best_margin <= 0) | (self.units.forced[self.row] == 0))
         return int(breaks[breaks < t].max(initial=-1)) + 1, int(breaks[breaks > t].min(initial=self.case.periods)) - 1

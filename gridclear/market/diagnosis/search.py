@@ -5,13 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from gridclear.case.arrays import Case, Floats, Status
+from gridclear.case.arrays import FREE, Case, Floats, Status
 from gridclear.clock import Clock, OutOfTime
 from gridclear.errors import SolverError
 from gridclear.market.diagnosis.elastic import ElasticModel, Relaxation, twin_of
 from gridclear.model.context import Context
 from gridclear.model.secure import solve_securely
+from gridclear.model.steadying import Steadying
 from gridclear.resources.thermal_units.dynamic_program import respond
+from gridclear.search.methods.losses import AGREEMENT, disagreement
 from gridclear.solvers.highs import Lp
 from gridclear.solvers.program import MipAnswer, MipSettings
 from gridclear.solvers.run import MipRun
@@ -19,6 +21,7 @@ from gridclear.solvers.run import MipRun
 GAP = 2e-5
 PROOF_S = 30.0
 """Once there is an answer, proving it the least gets this long, or as long again as the answer took."""
+LOSS_TURNS, LOSS_STEPS, LOSS_ACCURACY = 3, 8, 1e-5
 
 
 def least_relaxation(case: Case, solver: str, clock: Clock) -> tuple[Relaxation | None, bool]:
@@ -28,7 +31,7 @@ def least_relaxation(case: Case, solver: str, clock: Clock) -> tuple[Relaxation 
     except OutOfTime:
         return None, False
     with suppress(OutOfTime, SolverError):
-        search.run()
+        search.run_with_losses() if case.lines.loss_per_mw2.any() else search.run()
     return search.best, search.proven
 
 
@@ -37,7 +40,7 @@ class _Search:
         self.case, self.solver, self.clock = case, solver, clock
         self.context = Context(twin_of(case), clock)
         self.best: Relaxation | None = None
-        self.bound = 0.0
+        self.bound, self.gap = 0.0, 2 * GAP
 
     @property
     def cost(self) -> float:
@@ -45,7 +48,7 @@ class _Search:
 
     @property
     def proven(self) -> bool:
-        return self.bound >= self.cost * (1 - 2 * GAP) - 1e-6
+        return self.bound >= self.cost * (1 - self.gap) - 1e-6
 
     def run(self) -> None:
         self._offer(self._nearest(np.ones(self.context.forced.shape)))
@@ -54,17 +57,54 @@ class _Search:
             return
         self.bound = relaxed.objective
         if not self.proven:
-            self._offer(self._nearest(model.resources.on.value(relaxed.x)))
+            self._offer(self._nearest(model.resources.decisions(relaxed.x)))
         if self.best is not None:
             self.clock = self.clock.within(max(PROOF_S, self.clock.elapsed_s))
         while not self.proven and self._round(model):
             pass
 
+    def run_with_losses(self) -> None:
+        """Only a relaxation whose losses are those of its own flows counts. It is proven for the tangents there."""
+        self.gap = AGREEMENT
+        self.run()
+        found, self.best, self.bound = self.best, None, 0.0
+        for _ in range(LOSS_TURNS):
+            if found is None or (settled := self._settled(found)) is None or settled.schedule.cost >= self.cost:
+                return
+            self.best, self.bound, self.context = settled, 0.0, self.context.linearised(settled.schedule.flow_mw)
+            try:
+                self.run()
+            finally:
+                found, self.best = self.best, settled
+            if self.proven or found is settled:
+                return
+
+    def _settled(self, found: Relaxation) -> Relaxation | None:
+        """Its commitment, dispatched at its last flows until they stay."""
+        context, weight = self.context, np.repeat(self.case.lines.loss_per_mw2[:, None], self.case.periods, 1)
+        on = found.schedule.resources.on.astype(np.int8)
+        for _ in range(LOSS_STEPS):
+            context = context.linearised(found.schedule.flow_mw)
+            context.steadying = Steadying(context.limits, found.schedule.flow_mw, weight, LOSS_ACCURACY)
+            model = ElasticModel(self.case, context, on)
+            if (solution := solve_securely(Lp(model.program), model.slacks, self.clock)) is None:
+                return None
+            model.remember(solution.x, solution.duals)
+            found = model.relaxation(solution.x)
+            if disagreement(self.case, found.schedule, 1e-6) <= 4 * LOSS_ACCURACY:
+                break
+        return found
+
     def _nearest(self, share_on: Floats) -> Status:
-        """The commitment that each unit's own rules allow and that is nearest to shares on. Other resources idle."""
+        """The commitment that each unit's own rules allow and that is nearest to shares on.
+
+        A link takes its nearer direction, and other resources idle.
+        """
         fleet, units, status = self.context.fleet, self.context.resources.units, np.maximum(self.context.forced, 0)
         keen = fleet._replace(curve_cost=fleet.curve_cost + (0.25 - share_on[units])[:, :, None])
         status[units] = respond(keen, 0 * fleet.max_mw, 0 * fleet.offer_mw, fleet.forced).on
+        links = self.context.resources["hvdc_links"].decisions
+        status[links] = np.where(self.context.forced[links] == FREE, share_on[links] > 0.5, status[links])
         return status
 
     def _offer(self, on: Status) -> None:

@@ -96,6 +96,12 @@ def test_other_resources():
     assert "intake charges it 40.00 $/MWh" in order["periods"][0]["message"]
 
 
+def test_an_order_that_the_case_accepts():
+    order = {"bus": "a", "side": "sell", "mw": 10, "price": 99, "accepted": True}
+    document = market(50, thermal_units={"x": running(FLAT)}, block_orders={"o": order})
+    assert reasons(explain_unit(parse_case(document), cleared(document), "o")) == ["fixed"]
+
+
 TWO = {"cheap": running((200, 10)), "dear": running((200, 30), bus="b")}
 
 

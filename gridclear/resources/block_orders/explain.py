@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.case.arrays import Case
+from gridclear.case.arrays import FREE, Case
 from gridclear.market.explain.reading import NEAR_PRICE, Document, megawatts, per_mwh, series
 
 VERDICTS = {
@@ -23,6 +23,8 @@ def explain(case: Case, result: Document, name: str) -> tuple[str, list[dict[str
     mean = float(np.average(lmp, weights=mw if mw.any() else None))
     pays = sign * (mean - orders.price[row]) > (-NEAR_PRICE if accepted else NEAR_PRICE)
     reason, verdict = VERDICTS[accepted, bool(pays and mw.any())]
+    if orders.forced[row] != FREE:
+        reason, verdict = "fixed", f"was {'accepted' if accepted else 'rejected'}, as the case fixes"
     why = f"It {'sells' if sign > 0 else 'buys'} all or nothing at {per_mwh(orders.price[row])}, and the price at its "
     why += f"bus averages {per_mwh(mean)} over its MWh." if mw.any() else "bus is of no account, as it has no MW."
     periods = [

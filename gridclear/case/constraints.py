@@ -69,7 +69,8 @@ def _bounds(table: Table, field: str, own: Ints, absent: float) -> Floats:
                 values = by_row
             else:
                 noun = {"period": "periods", "day": "days", "horizon": "horizons"}[span]
-                if table.source.periods is not None and not table.faulty("over")[k]:
+                undated = table.source.findings.faulty[""][""] & {"periods", "start_time", "time_zone", "step_minutes"}
+                if not undated and not table.faulty("over")[k]:
                     table.add(k, field, f"has {len(values)} values, but the number of {noun} is {count}")
                 values = np.array(np.nan)
         parts.append(np.broadcast_to(values, count))

@@ -153,6 +153,7 @@ class Search:
         own = Lagrangian(self.context).evaluate(found.duals, self.context.resources.commitment(found.on))
         if math.isfinite(own.bound):  # or else the schedule misses a unit's own limit by a MIP's tolerance
             self.bounds.check(Bound.of(own), found)
+            self.bounds.add(Bound.of(own))  # it counts where there is no commitment to choose
         self.bounds.confront(found)
         self.first_schedule_s = self.first_schedule_s or self.clock.elapsed_s
         self.hooks.save(checkpoint.write(self.context.resources, found.on))

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from gridclear.case.arrays import FREE
 from gridclear.clock import OutOfTime
+from gridclear.dispatch.dispatch import Guess
 from gridclear.errors import InfeasibleError, SolverError
 from gridclear.model.system import Duals
 from gridclear.search.methods.auto import solve_auto
@@ -43,6 +45,8 @@ def run_method(search: Search, warm: Duals | None = None) -> None:
                 prestart(options.solver if options.solver != "auto" else "highs" if small else "cbc")
             search.resume(None)
             duals = (warm or rough_prices(search)) if options.method == "auto" else None
+            if duals is None and options.method == "auto" and _is_only_a_dispatch(search):
+                return
             if duals is None:
                 dual = solve_periods(search)
                 duals, search.dual_bound = dual.duals, float(dual.value.sum())
@@ -52,3 +56,12 @@ def run_method(search: Search, warm: Duals | None = None) -> None:
                 solve_auto(search, opening)
             else:
                 solve_pdr(search, dual) if options.method == "pdr" else solve_full(search)
+
+
+def _is_only_a_dispatch(search: Search) -> bool:
+    """With no commitment to choose, one linear program is the clearing, unless a lazy decision spoils its proof."""
+    resources = search.context.resources
+    if (resources.forced[~resources.lazy] == FREE).any():
+        return False
+    search.incumbent.submit(resources.forced, search.clock, Guess(search.unlimited_prices[0]))
+    return search.proven

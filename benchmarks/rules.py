@@ -1,0 +1,102 @@
+"""Times a day with each of a real market's rules, beside the plain day.
+
+    python -m benchmarks.rules CASE [--seed 1] [--only outages,losses,limits,all]
+
+The outages are of seeded lines, and start and end through the day. Lines with no resistance get a share of their
+reactance. The energy limits and the emission cap lie below what the plain day's schedule uses, so they bind.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import gridclear
+from gridclear.clearing import warm_up
+from gridclear.formats import parse_case
+
+Document = dict[str, Any]
+COUNT, LOSS_SHARE = 100, 0.025
+
+
+def outages(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
+    """Of lines that the case has a contingency for, as planned outages seldom cut off a bus."""
+    lines = sorted({line for lost in document.get("contingencies", {}).values() for line in lost["lines"]})
+    chosen = rng.permutation(lines or list(document["lines"]))[:COUNT].tolist()
+    spans = np.sort(rng.integers(0, document["periods"], (len(chosen), 2))).tolist()
+    table = {
+        line: {"element": f"lines.{line}", "first_period": first, "last_period": last}
+        for line, (first, last) in zip(chosen, spans, strict=True)
+    }
+    return {"outages": table}
+
+
+def losses(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
+    """The share is such that the plain day's flows would lose `LOSS_SHARE` of the load."""
+    lines = document["lines"]
+    if any(line.get("resistance_pu") for line in lines.values()):
+        return {"losses": True}
+    reactance = np.abs([line.get("reactance_pu") or 1 / line["susceptance_pu"] for line in lines.values()])
+    resistance, squares = (
+        reactance * rng.uniform(0.5, 1.5, len(lines)),
+        np.square([plain["lines"][k]["flow_mw"] for k in lines]),
+    )
+    lost_mwh = resistance @ squares.sum(1) / document.get("base_mva", 100) * plain["step_minutes"] / 60
+    resistance *= LOSS_SHARE * plain["summary"]["load_mwh"] / lost_mwh
+    return {
+        "losses": True,
+        "lines": {k: lines[k] | {"resistance_pu": r} for k, r in zip(lines, resistance.tolist(), strict=True)},
+    }
+
+
+def limits(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
+    """Some units that ran are held to 80 % of their energy, and emissions at seeded rates to 95 %."""
+    made = {
+        f"thermal_units.{k}": sum(unit["output_mw"]) * plain["step_minutes"] / 60
+        for k, unit in plain["thermal_units"].items()
+    }
+    chosen = rng.permutation([unit for unit, mwh in made.items() if mwh > 0])[:COUNT].tolist()
+    table: Document = {unit: {"terms": {unit: 1}, "max": 0.8 * made[unit], "over": "horizon"} for unit in chosen}
+    rate = dict(zip(made, rng.choice([0, 0.4, 0.6, 1.0], len(made)).tolist(), strict=True))
+    cap = 0.95 * sum(rate[unit] * mwh for unit, mwh in made.items())
+    table["emissions"] = {"terms": {unit: r for unit, r in rate.items() if r}, "max": cap, "over": "horizon"}
+    return {"constraints": {name: given | {"over": "day", "penalty": 1000} for name, given in table.items()}}
+
+
+RULES: dict[str, Callable[[Document, gridclear.Result, np.random.Generator], Document]] = {
+    "outages": outages,
+    "losses": losses,
+    "limits": limits,
+}
+
+
+def timed(name: str, document: Document, plain_s: float | None, time_limit: float) -> tuple[gridclear.Result, float]:
+    case, started = parse_case(document), time.monotonic()
+    result = gridclear.clear(case, time_limit=time_limit)
+    seconds, priced = time.monotonic() - started, sum(any(c["shadow_price"]) for c in result["constraints"].values())
+    figures = f"{result.total_cost:,.0f} | {result.gap or 0:.3%} | {seconds:.1f} | {seconds / (plain_s or seconds):.2f}"
+    print(f"| {name} | {result.status} | {figures} | {result['summary']['loss_mwh']:,.0f} | {priced} |", flush=True)
+    return result, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("case")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", default="outages,losses,limits,all")
+    parser.add_argument("--time-limit", type=float, default=180)
+    given = parser.parse_args()
+    document = gridclear.read_case(given.case).document()
+    warm_up()
+    print("| Day | Status | Cost | Gap | Seconds | Times plain | Lost MWh | Constraints priced |\n" + "|---" * 8 + "|")
+    plain, plain_s = timed("plain", document, None, given.time_limit)
+    changes = {name: rule(document, plain, np.random.default_rng(given.seed)) for name, rule in RULES.items()}
+    changes["all"] = {key: value for change in changes.values() for key, value in change.items()}
+    for name in given.only.split(","):
+        timed(name, document | changes[name], plain_s, given.time_limit)
+
+
+if __name__ == "__main__":
+    main()

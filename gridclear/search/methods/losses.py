@@ -9,13 +9,14 @@ import numpy as np
 from gridclear.case.arrays import Case, Floats
 from gridclear.clock import Clock, OutOfTime
 from gridclear.dispatch.dispatch import Dispatch, Guess, dispatch
+from gridclear.dual.lagrangian import Lagrangian
 from gridclear.dual.subgradient import Subgradient
 from gridclear.errors import InfeasibleError, SolverError
 from gridclear.model.context import Context
 from gridclear.model.steadying import Steadying
 from gridclear.model.system import Duals, network_price
 from gridclear.outcome import Schedule
-from gridclear.search.bounds import gap_closed
+from gridclear.search.bounds import Bound, gap_closed
 from gridclear.search.methods.opening import open_search
 from gridclear.search.methods.run import ending_early, run_method
 from gridclear.search.state import Search
@@ -64,7 +65,7 @@ def solve_with_losses(lossless: Search) -> Search:
                 kept = settled, best
             search = settled
             search.options = search.options.model_copy(update={"gap": search.options.gap * (0.8 if again else 1)})
-            search.clock.deadline -= min(2 * (search.clock.elapsed_s - started), max(search.clock.left_s, 0) / 2)
+            search.clock.deadline -= min(1.2 * (search.clock.elapsed_s - started), max(search.clock.left_s, 0) / 2)
         _prove(search, kept is not None)
         searched = True
     search.clock.deadline = deadline
@@ -142,8 +143,12 @@ def _settle(search: Search, found: Dispatch, accuracy: float) -> Search | None:
                 break
     if settled is None:
         return None
-    settled[0].incumbent.keep(settled[1], search.incumbent.fixed)
-    return settled[0]
+    search, found = settled
+    search.incumbent.keep(found, search.incumbent.fixed)
+    search.raise_bound(
+        Bound.of(Lagrangian(search.context).evaluate(search.best_duals or found.duals, search.context.forced))
+    )
+    return search
 
 
 def _steadied(old: Context, new: Context, found: Dispatch, accuracy: float, clock: Clock) -> Dispatch | None:

@@ -35,17 +35,18 @@ def _check_zones(case: Case, claims: Claims, result: dict[str, Any], findings: F
     names, zone = _numbered(case.labels.zone)
     load, output = sum_rows(zone, case.buses.load_mw, len(names)), np.zeros((len(names), case.periods))
     for trade in (trade for table in case.labels.fuel for trade in claims.kinds[table].trades()):
-        output += sum_rows(zone[trade.bus], trade.mw, len(names))
+        output += sum_rows(np.where(trade.bus >= 0, zone[trade.bus], -1), trade.mw, len(names))
     weight = np.maximum(case.buses.load_mw, 0)
     sums = [
         sum_rows(zone, part, len(names)) for part in (weight * claims.lmp, weight, claims.lmp, np.ones(weight.shape))
     ]
     series = {"load_mw": load, "output_mw": output, "lmp": _mean(*sums)}
     _check_table(case, "zones", result["zones"], names, series, findings)
+    price, weight = series["lmp"], np.maximum(load, 0)
     totals = {
         "load_mwh": load.sum(axis=1) * case.step_h,
         "output_mwh": output.sum(axis=1) * case.step_h,
-        "lmp_mean": _mean(*(part.sum(axis=1) for part in sums)),
+        "lmp_mean": _mean(*(part.sum(axis=1) for part in (weight * price, weight, price, np.ones(load.shape)))),
     }
     _check_summary(case, "zones", result["summary"].get("zones", {}), names, totals, findings)
 

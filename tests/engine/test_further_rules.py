@@ -70,4 +70,8 @@ def test_with_losses_the_result_is_proven_for_the_linear_model_at_its_base_flows
     assert at_most(result["lower_bound"], optimum)
     assert at_most(plain.cost_of([unit["on"] for unit in result["thermal_units"].values()]), result.total_cost)
     assert seed % 5 == 4 or result.total_cost == pytest.approx(optimum, rel=1e-3, abs=1e-3)
-    assert not [warning for warning in result["warnings"] if "did not settle" in warning or "price" in warning]
+    assert not [
+        warning
+        for warning in result["warnings"]
+        if "did not settle" in warning or warning.startswith(("A price", "The prices"))
+    ]

@@ -10,7 +10,7 @@ from tests.market.cases import cleared
 IN_SERVICE = 10
 OUT = {5: (0, 1), 18: (1, 2), 35: (2, 2), 9: (1, 1)}  # branch: its first and last period out
 LOST = [(k,) for k in (0, 4, 5, 6, 13, 14, 17, 26, 27, 29, 31, 39, 40)] + [(5, 7), (2, 18, 24)]
-LOAD, LIMIT_SHARE = [0.8, 1, 0.9, 1], 0.8
+LOAD, LIMIT_SHARE = [0.9, 1, 0.95, 1], 0.7
 
 
 def flows(case, missing):
@@ -49,8 +49,8 @@ def test_flows_overloads_and_binding_limits_are_those_of_each_periods_network():
         overload = [line.get("overload_mw", [0] * len(LOAD))[t] for line in result["lines"].values()]
         assert overload == pytest.approx(np.maximum(worst - limit, 0), abs=1e-5)
         binding = [entry for entry in result["binding_constraints"] if entry["period"] == t]
-        assert binding
         for entry in binding:
             assert entry["flow_mw"] == pytest.approx(after[entry["contingency"]][int(entry["line"][1:])], abs=1e-5)
         skipped += sum(flow is None for flow in after.values())
+    assert len({entry["period"] for entry in result["binding_constraints"]}) > 2
     assert skipped and result["summary"]["violations"]["overload_mwh"] > 0

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.case.arrays import Floats, Ints
+from gridclear.case.carry import _MalformedError as MalformedError
+from gridclear.case.carry import weighted_sum_mw
 from gridclear.case.findings import refusal
 from gridclear.errors import Problem
 
@@ -37,6 +39,13 @@ class Series:
         held = [entry.get("reserve_mw") or {} for entry in self.entries(table, ids)]
         rows = [mw.get(product) if isinstance(mw, Mapping) else "" for mw, product in zip(held, products, strict=True)]
         return self._array(table, "reserve_mw", rows, 0.0)[:, self.index]
+
+    def weighted(self, terms: Mapping[str, float]) -> Floats:
+        """[period]: the sum of a constraint's terms, over the whole result."""
+        try:
+            return weighted_sum_mw(terms, self.result)
+        except MalformedError as error:
+            raise refusal([Problem(self.name, str(error), "is missing or malformed")]) from None
 
     def numbers(self, table: str, field: str, ids: Sequence[str]) -> Floats:
         return self._array(table, field, [[entry.get(field)] for entry in self.entries(table, ids)], None, 1)[:, 0]

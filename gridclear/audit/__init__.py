@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridclear.audit import balance, groups, losses, money, network, prices, released
+from gridclear.audit import balance, groups, losses, money, network, prices, released, two_settlement
 from gridclear.audit.claims import read_claims
 from gridclear.audit.constraints import Constraints
 from gridclear.audit.findings import Findings
 from gridclear.case.arrays import Case
-from gridclear.errors import Problem
+from gridclear.case.changes import as_cleared
+from gridclear.errors import InputError, Problem
 
-__all__ = ["Verdict", "audit", "review", "warm_up"]
+__all__ = ["Verdict", "audit", "review", "review_as_cleared", "warm_up"]
 
 
 class Verdict(NamedTuple):
@@ -19,13 +20,29 @@ class Verdict(NamedTuple):
     warnings: list[Problem]  # breaches of rules that the result does not claim to keep
 
 
-def audit(case: Case, result: Any) -> list[Problem]:
-    """The faults of `result`, which may be any JSON value. An empty list means that it is valid."""
-    return review(case, result).faults
+def audit(case: Case, result: Any, day_ahead: Any = None) -> list[Problem]:
+    """The faults of `result`, which may be any JSON value. An empty list means that it is valid.
+
+    `day_ahead` is the result that a real-time one was cleared against.
+    """
+    return review(case, result, day_ahead).faults
 
 
-def review(case: Case, result: Any) -> Verdict:
+def review(case: Case, result: Any, day_ahead: Any = None) -> Verdict:
     """As `audit`, with warnings. The rules of prices are judged only for a valid schedule."""
+    try:
+        cleared = as_cleared(case, result) if isinstance(result, dict) else case
+    except InputError as error:
+        return Verdict(list(error.problems), [])
+    faults, warnings = review_as_cleared(cleared, result, day_ahead)
+    if not faults:
+        faults, cautions = two_settlement.check_changes(case, cleared, result, day_ahead)
+        warnings += cautions
+    return Verdict(faults, warnings)
+
+
+def review_as_cleared(case: Case, result: Any, day_ahead: Any = None) -> Verdict:
+    """For a case that already has the result's `case_changes`."""
     findings, breaches = Findings(), Findings()
     claims = read_claims(case, result, findings)
     if claims is None:
@@ -53,7 +70,10 @@ def review(case: Case, result: Any) -> Verdict:
         money.check_summary(case, claims, constraints.violation_mwh, result, findings)
         groups.check(case, claims, result, findings)
         prices.check_form(case, claims, grid, findings)
-        money.check_settlement(case, claims, costs, penalties, injection, findings)
+        if result.get("two_settlement") is None:
+            money.check_settlement(case, claims, costs, penalties, injection, findings)
+        else:
+            two_settlement.check(case, result, day_ahead, costs, penalties, findings)
     faults = [fault for fault in findings.problems if fault not in forgiven]
     if result.get("price_rules") == 2:
         return Verdict(faults + breaches.problems, [])

@@ -36,7 +36,10 @@ def thermal_changes(case: Case, document: Document, ahead: DayAhead) -> tuple[di
         changes[name] = fields
     found = (
         ((wanted != planned) & ~units.out, "`must_run` or `must_off` overrides the day-ahead commitment"),
-        (on != wanted, "Minimum times, ramps or limits on starts keep units from their day-ahead commitment for a time"),
+        (
+            on != wanted,
+            "Minimum times, ramps or limits on starts keep units from their day-ahead commitment for a time",
+        ),
     )
     named = (([units.ids[k] for k in np.flatnonzero(where.any(1) & ~units.fast_start)], text) for where, text in found)
     return changes, [f"{text}: {some(names)}." for names, text in named if names]
@@ -75,7 +78,9 @@ def _follow(case: Case, units: ThermalUnits, wanted: Bools) -> tuple[Bools, Floa
     for t, day in enumerate(case.day):
         may_stop = (hours >= units.min_up_h - _TOLERANCE_H) & (least <= units.shutdown_limit_mw + _TOLERANCE_MW)
         may_start = (released | (hours >= units.min_down_h - _TOLERANCE_H)) & (starts[:, day] > 0)
-        now = followed[:, t] = np.where(np.where(on, may_stop, may_start) | (units.forced[:, t] != FREE), wanted[:, t], on)
+        now = followed[:, t] = np.where(
+            np.where(on, may_stop, may_start) | (units.forced[:, t] != FREE), wanted[:, t], on
+        )
         starts[:, day] -= now & ~on
         least = np.where(on, least - units.ramp_down_mw_per_h[:, t] * case.step_h, 0)
         least = np.clip(least, units.min_mw[:, t], units.max_mw[:, t]) * now

@@ -27,14 +27,21 @@ def real_time_changes(case: Case, ahead: DayAhead) -> tuple[Changes, Changes, li
         "virtual_bids": virtuals_of(case, ahead),
     }
     stores = document.get("storage_units", {})
-    if ahead.hours_left and (named := [n for n, u in stores.items() if any(u.get(f) is not None for f in FINAL_LEVELS)]):
+    if ahead.hours_left and (
+        named := [n for n, u in stores.items() if any(u.get(f) is not None for f in FINAL_LEVELS)]
+    ):
         text = "The case ends before the day-ahead result does, so the day-ahead level takes the place of final levels"
         warnings.append(f"{text}: {some(named)}.")
     own = {
-        guided: {"storage_units": _storage(case, document, ahead, guided), "constraints": _limits(case, document, ahead, guided)}
+        guided: {
+            "storage_units": _storage(case, document, ahead, guided),
+            "constraints": _limits(case, document, ahead, guided),
+        }
         for guided in (True, False)
     }
-    strict, loose = ({table: entries for table, entries in (fixed | own[way]).items() if entries} for way in (True, False))
+    strict, loose = (
+        {table: entries for table, entries in (fixed | own[way]).items() if entries} for way in (True, False)
+    )
     return strict, loose, warnings
 
 
@@ -42,7 +49,10 @@ def _storage(case: Case, document: Document, ahead: DayAhead, guided: bool) -> C
     units, changes = document.get("storage_units", {}), {}
     if not units:
         return {}
-    stated = [bool(document.get("initial_state_time")) or (not ahead.begin_h and "initial_level_mwh" in unit) for unit in units.values()]
+    stated = [
+        bool(document.get("initial_state_time")) or (not ahead.begin_h and "initial_level_mwh" in unit)
+        for unit in units.values()
+    ]
     level = np.where(stated, case.storage.initial_level_mwh, day_ahead_levels(case, ahead)[:, 0])
     finals = [not ahead.hours_left and unit.get(FINAL_LEVELS[0]) is not None for unit in units.values()]
     free = _without_final_levels(case, units) if ahead.hours_left else case

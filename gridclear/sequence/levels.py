@@ -43,7 +43,12 @@ def day_ahead_levels(case: Case, ahead: DayAhead) -> Floats:
     units = case.storage
     level, charge, discharge, spilled = (
         ahead.series.whole("storage_units", field, units.ids, absent)
-        for field, absent in (("level_mwh", None), ("charge_mw", None), ("discharge_mw", None), ("spilled_inflow_mw", 0))
+        for field, absent in (
+            ("level_mwh", None),
+            ("charge_mw", None),
+            ("discharge_mw", None),
+            ("spilled_inflow_mw", 0),
+        )
     )
     net = charge[:, 0] * units.charge_efficiency[:, 0] - discharge[:, 0] / units.discharge_efficiency[:, 0]
     kept = (units.retention[:, 0] ** (ahead.step_h / case.step_h)).clip(min=1e-12)
@@ -57,7 +62,9 @@ def day_ahead_path(case: Case, ahead: DayAhead) -> Floats:
     """[unit, T]: the day-ahead level, less what backs upward reserve, which must fit above a final level too."""
     units, offers, reserves = case.storage, case.storage_offers, case.reserves
     names = [units.ids[k] for k in offers.unit], [reserves.ids[k] for k in offers.product]
-    mwh = ahead.series.awards("storage_units", *names) * (reserves.duration_h * ~reserves.downward)[offers.product, None]
+    mwh = (
+        ahead.series.awards("storage_units", *names) * (reserves.duration_h * ~reserves.downward)[offers.product, None]
+    )
     path = day_ahead_levels(case, ahead)[:, 1:]
     np.subtract.at(path, offers.unit, mwh / units.discharge_efficiency[offers.unit])
     return path

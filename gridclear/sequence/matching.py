@@ -64,7 +64,9 @@ def match(case: Case, result: Mapping[str, Any]) -> DayAhead:
             hint = f", which has {quote(meant)}" if meant else ""
             findings.add(table, name, "", f"is not in the day-ahead result{hint}")
         for name in gone:
-            findings.add(table, name, "", "is in the day-ahead result but not in this case; keep it, if need be at 0 MW")
+            findings.add(
+                table, name, "", "is in the day-ahead result but not in this case; keep it, if need be at 0 MW"
+            )
     if findings.problems:
         raise refusal(findings.problems)
     return ahead
@@ -96,7 +98,9 @@ def _match_times(case: Case, result: Mapping[str, Any]) -> DayAhead:
     edges_h = begin_h + np.arange(case.periods + 1) * case.step_h
     if begin_h < 0 or edges_h[-1] > len(times) * step_h + _SECOND_H / 2:
         covered = f"the day-ahead result covers only {times[0].isoformat()} to {last.isoformat()}"
-        raise refused("start_time", f"the case runs for {edges_h[-1] - begin_h:g} h from {start.isoformat()}, but {covered}")
+        raise refused(
+            "start_time", f"the case runs for {edges_h[-1] - begin_h:g} h from {start.isoformat()}, but {covered}"
+        )
     index = np.floor((edges_h[:-1] + _SECOND_H / 2) / step_h).astype(np.int64)
     if (astride := edges_h[1:] > (index + 1) * step_h + _SECOND_H / 2).any():
         at_fault = "start_time" if abs(step_h / case.step_h - round(step_h / case.step_h)) < 1e-9 else "step_minutes"

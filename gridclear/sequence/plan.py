@@ -1,6 +1,7 @@
 """Which periods each rolling window clears, and which it keeps."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Window(NamedTuple):
     end: int  # the first that it does not see
 
 
-def plan_windows(case: Case, options: Options) -> list[Window]:
+def plan_windows(case: Case, options: Options, orders_decided: bool = False) -> list[Window]:
     """The first window that reaches the end of the horizon is kept whole."""
     if options.window_h is None or options.window_h >= case.periods * case.step_h - 1e-9:
         return [Window(0, case.periods, case.periods)]
@@ -26,11 +27,20 @@ def plan_windows(case: Case, options: Options) -> list[Window]:
             findings.add("options", "", field, f"must be a whole number of periods of {case.step_h * 60:g} minutes")
     windows = [Window(first, first + keep, first + length) for first in range(0, case.periods - length, keep)]
     windows.append(Window(windows[-1].seam if windows else 0, case.periods, case.periods))
-    if not findings.problems:
+    if not findings.problems and not orders_decided:
         _check_block_orders(case, windows, findings)
     if findings.problems:
         raise refusal(findings.problems)
     return windows
+
+
+def window_entry(window: Window, result: Mapping[str, Any], seconds: float) -> dict[str, Any]:
+    periods = {
+        "first_period": window.first,
+        "last_period": window.seam - 1,
+        "look_ahead_periods": window.end - window.seam,
+    }
+    return periods | {"status": result["status"], "gap": result["gap"], "seconds": seconds}
 
 
 def _check_block_orders(case: Case, windows: list[Window], findings: Findings) -> None:

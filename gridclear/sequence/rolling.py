@@ -168,7 +168,9 @@ class _Run:
             self._accepted[name] = result["block_orders"][name]["accepted"]
         for k in self._shares.spanning:
             mw = weighted_sum_mw(self._spans.document["constraints"][case.constraints.ids[k]]["terms"], result)
-            np.add.at(self._shares.used_mwh, case.constraints.row[k, window.first : window.seam], mw[:kept] * case.step_h)
+            np.add.at(
+                self._shares.used_mwh, case.constraints.row[k, window.first : window.seam], mw[:kept] * case.step_h
+            )
 
     def warnings(self) -> list[str]:
         found = (
@@ -201,7 +203,7 @@ def _located(error: InfeasibleError | NoScheduleError, index: int, window: Windo
         return NoScheduleError(f"{where}, {error}")
     cause = " It starts from the state that the window before it kept, so a longer window_h may clear it." * bool(index)
     diagnosis = (
-        entry | {"period": entry["period"] + window.first, "message": f"In window {index + 1}: {entry['message']}"}
+        entry | {"period": entry["period"] + window.first, "message": f"{entry['message']} (This is {where}.)"}
         for entry in error.diagnosis
     )
     return InfeasibleError(f"{where}: {str(error).rstrip('.')}.{cause}", diagnosis)

@@ -35,7 +35,10 @@ class Handover:
             unit |= self._states.get(name, {})
             if stays:
                 stated = unit.get("must_run", False)
-                unit["must_run"] = [True, *(stated[1:] if isinstance(stated, list) else [stated] * (document["periods"] - 1))]
+                unit["must_run"] = [
+                    True,
+                    *(stated[1:] if isinstance(stated, list) else [stated] * (document["periods"] - 1)),
+                ]
 
 
 class Seams:

@@ -31,7 +31,9 @@ class Series:
 
     def whole(self, table: str, field: str, ids: Sequence[str], absent: float | None = None) -> Floats:
         if (key := (table, field, tuple(ids))) not in self._read:
-            self._read[key] = self._array(table, field, [entry.get(field) for entry in self.entries(table, ids)], absent)
+            self._read[key] = self._array(
+                table, field, [entry.get(field) for entry in self.entries(table, ids)], absent
+            )
         return self._read[key]
 
     def awards(self, table: str, ids: Sequence[str], products: Sequence[str]) -> Floats:

@@ -29,7 +29,7 @@ def settle_both(case: Case, result: Result, ahead: DayAhead) -> None:
     sold, delivered = list(trades(case, earlier)), list(trades(case, now))
     deviations = [trade._replace(mw=trade.mw - before.mw) for trade, before in zip(delivered, sold, strict=True)]
     held, kept = _awards(case, earlier), _awards(case, now)
-    lossy = any("loss" in series.entries("buses", case.buses.ids[:1])[0] for series in (earlier, now))
+    lossy = any(series("buses", "loss", case.buses.ids, 0.0).any() for series in (earlier, now))
     first = _market(case, earlier, sold, held, lossy)
     second = _market(case, now, deviations, {table: kept[table] - held[table] for table in held}, lossy)
     settlement, make_whole = result["settlement"], 0.0
@@ -55,7 +55,9 @@ def settle_both(case: Case, result: Result, ahead: DayAhead) -> None:
         name: {key: market.totals[key] for key in _MARKET_TOTALS}
         for name, market in (("day_ahead", first), ("real_time", second))
     }
-    result["warnings"] += _cautions(case, settlement, sold, case.periods * case.step_h < len(ahead.day) * ahead.step_h - 1e-6)
+    result["warnings"] += _cautions(
+        case, settlement, sold, case.periods * case.step_h < len(ahead.day) * ahead.step_h - 1e-6
+    )
 
 
 def _awards(case: Case, series: Series) -> dict[str, Floats]:
@@ -91,11 +93,16 @@ def _market(case: Case, prices: Series, traded: list[Trade], awards: dict[str, F
 
 def _cautions(case: Case, settlement: dict[str, Any], sold: list[Trade], partial: bool) -> list[str]:
     blocks, short = case.blocks, []
-    most = {"thermal_units": case.thermal.max_mw * (case.thermal.forced != 0), "storage_units": case.storage.max_discharge_mw}
+    most = {
+        "thermal_units": case.thermal.max_mw * (case.thermal.forced != 0),
+        "storage_units": case.storage.max_discharge_mw,
+    }
     for trade in sold:
         if trade.total in ("thermal_revenue", "storage_revenue", "profiled_revenue"):
             unable = (trade.mw > most.get(trade.table, blocks.max_mw[: len(trade.ids)]) + 0.01).any(1)
-            short += [name for k in np.flatnonzero(unable) if settlement[trade.table][name := trade.ids[k]]["make_whole"]]
+            short += [
+                name for k in np.flatnonzero(unable) if settlement[trade.table][name := trade.ids[k]]["make_whole"]
+            ]
     cautions = []
     if short:
         text = "Make-whole includes the cost of buying back what units sold day-ahead and could not deliver"

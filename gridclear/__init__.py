@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridclear.case.arrays import Case
+    from gridclear.comparison import compare
     from gridclear.errors import GridclearError, InfeasibleError, InputError, NoScheduleError
     from gridclear.formats import read_case
     from gridclear.hooks import Progress
@@ -25,10 +26,18 @@ __all__ = [
     "Progress",
     "Result",
     "clear",
+    "compare",
     "read_case",
 ]
 
-_MODULES = {"Case": "case.arrays", "Progress": "hooks", "Result": "result", "clear": "library", "read_case": "formats"}
+_MODULES = {
+    "Case": "case.arrays",
+    "Progress": "hooks",
+    "Result": "result",
+    "clear": "library",
+    "compare": "comparison",
+    "read_case": "formats",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -84,7 +84,7 @@ def _checked(
         check_places(case, ahead)
     windows = plan_windows(case, options, orders_decided=ahead is not None)
     if after is not None:
-        case = started_after(case, read_result(after, "after"), period)
+        case = started_after(case, read_result(after, "after"), period, bool(ahead and ahead.begin_h))
     elif period is not None:
         raise InputError([Problem("options", "after_period", "chooses a period of an earlier result, so needs after")])
     return case, ahead, windows

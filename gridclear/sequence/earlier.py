@@ -17,6 +17,7 @@ from gridclear.case.findings import printable, refusal
 from gridclear.errors import Problem
 from gridclear.formats.decoding import ReadLimits, gunzip
 from gridclear.result import FORMAT
+from gridclear.sequence.series import Series
 
 ResultSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -35,14 +36,33 @@ def read_result(source: ResultSource, name: str) -> Mapping[str, Any]:
     return result
 
 
-def started_after(case: Case, result: Mapping[str, Any], period: int | None) -> Case:
-    """A dated case then states `initial_state_time`, so that a day-ahead result leaves its state as it is."""
+def started_after(case: Case, result: Mapping[str, Any], period: int | None, same_horizon: bool) -> Case:
+    """A dated case then states `initial_state_time`, so that a day-ahead result leaves its state as it is.
+
+    With `same_horizon`, both lie within one day-ahead horizon, so the sums over the horizon carry on too.
+    """
     document, warnings = case.document(), list(case.warnings)
     if stated := document.get("initial_state_time"):
         outdated = stale_state(datetime.fromisoformat(stated), case.start_time)
         warnings = [text for text in warnings if text not in outdated]
     carried = carry_over(document, result, period)
+    if same_horizon:
+        carried["constraints"] = {
+            name: constraint | {"initial_mwh": _summed_mwh(name, constraint, result, period)}
+            if constraint.get("over") == "horizon"
+            else constraint
+            for name, constraint in carried.get("constraints", {}).items()
+        }
     if case.start_time is not None:
         carried.setdefault("initial_state_time", case.start_time.isoformat())
     case = build_case(carried, warnings)
     return replace(case, warnings=tuple(dict.fromkeys(case.warnings)))
+
+
+def _summed_mwh(name: str, constraint: Mapping[str, Any], result: Mapping[str, Any], period: int | None) -> float:
+    series = Series(result, name="after")
+    mwh, before = series.weighted(constraint["terms"]) * result["step_minutes"] / 60, constraint.get("initial_mwh", 0)
+    if (entry := series.entries("constraints", [name])[0]).get("over") == "horizon":
+        value = entry.get("value")
+        before = value[0] - mwh.sum() if isinstance(value, list) and value and isinstance(value[0], float) else before
+    return float(before + mwh[: None if period is None else period + 1].sum())

@@ -12,7 +12,7 @@ from gridclear.case import schema
 from gridclear.case.arrays import Case, Floats
 from gridclear.case.columns import Source
 from gridclear.case.findings import Findings
-from gridclear.case.outages import _spans
+from gridclear.case.outages import outage_spans
 from gridclear.case.times import period_starts
 
 Document = dict[str, Any]
@@ -27,7 +27,7 @@ class Spans:
     def __init__(self, case: Case) -> None:
         self.case, self.document = case, case.document()
         outages = Source(self.document, case.periods, case.step_h, Findings()).table("outages")
-        self._outages = list(zip(outages.ids, outages.rows, _spans(outages, case.start_time), strict=True))
+        self._outages = list(zip(outages.ids, outages.rows, outage_spans(outages, case.start_time), strict=True))
         self._starts = period_starts(case.start_time or _MIDNIGHT, case.step_h, case.periods)
 
     def cut(self, first: int, end: int, tables: Iterable[str] = schema.TABLES) -> Document:

@@ -66,7 +66,9 @@ def assert_rules_hold(document, result):
         starts = [day[t] for t in range(1, len(on)) if on[t] > on[t - 1]]
         assert all(starts.count(date) <= unit.get("max_starts", 99) for date in starts)
     battery, level = result["storage_units"]["battery"], document["storage_units"]["battery"]["initial_level_mwh"]
-    for charge, discharge, stated in zip(battery["charge_mw"], battery["discharge_mw"], battery["level_mwh"], strict=True):
+    for charge, discharge, stated in zip(
+        battery["charge_mw"], battery["discharge_mw"], battery["level_mwh"], strict=True
+    ):
         level += (0.9 * charge - discharge) * step
         assert abs(level - stated) < SLACK and -SLACK < level < 80 + SLACK
     coal = result["thermal_units"]["coal"]["output_mw"]

@@ -12,7 +12,9 @@ from tests.sequence.cases import cheap, days, finer, town
 
 
 def accounts(result):
-    return [account for table, entries in result["settlement"].items() if table != "totals" for account in entries.values()]
+    return [
+        account for table, entries in result["settlement"].items() if table != "totals" for account in entries.values()
+    ]
 
 
 def later(case, minutes, step_minutes, load, **more):
@@ -24,7 +26,12 @@ def later(case, minutes, step_minutes, load, **more):
 def paper():
     """The example of docs/rolling.md, with 10 MW of reserve that rise to 16."""
     coal = {"offer_blocks": [{"mw": 120, "price": 20}]}
-    gas = {"offer_blocks": [{"mw": 50, "price": 50}], "min_mw": 10, "startup_costs": [{"cost": 100}], "fast_start": True}
+    gas = {
+        "offer_blocks": [{"mw": 50, "price": 50}],
+        "min_mw": 10,
+        "startup_costs": [{"cost": 100}],
+        "fast_start": True,
+    }
     case = town([100], coal=coal, gas=gas) | {"reserves": {"spin": {"requirement_mw": 10}}}
     case["thermal_units"]["backup"]["reserve_offers"] = {"spin": {"price": 3}}
     ahead = clear(case | {"virtual_bids": {"trader": {"kind": "inc", "bus": "town", "mw": 10, "price": 15}}})
@@ -44,7 +51,9 @@ def test_the_example_on_paper(paper):
         (tables["virtual_bids"]["trader"], (200, -350, 0)),
         (tables["loads"]["town"], (-2000, -1000, 0)),
     ):
-        assert [account.get(f, 0) for f in ("day_ahead_revenue", "real_time_revenue", "make_whole")] == pytest.approx(expected)
+        assert [account.get(f, 0) for f in ("day_ahead_revenue", "real_time_revenue", "make_whole")] == pytest.approx(
+            expected
+        )
     paid = [list(result["two_settlement"][market].values()) for market in ("day_ahead", "real_time")]
     assert paid == [pytest.approx([2000, 2000, 0, 0, 30]), pytest.approx([1000, 1000, 0, 0, 30])]
     assert review(parse_case(real), result, ahead) == ([], [])
@@ -88,8 +97,12 @@ def test_an_unchanged_case_settles_no_deviation(seed):
     case["thermal_units"]["twin"] = case["thermal_units"]["g1"]
     ahead = clear(case, threads=1, gap=0.05, method="full")
     result = clear(case, threads=1, gap=0, day_ahead=ahead)
-    assert [account["real_time_revenue"] for account in accounts(result)] == pytest.approx([0] * len(accounts(result)), abs=1e-6)
-    assert result["settlement"]["totals"]["make_whole"] == pytest.approx(ahead["settlement"]["totals"]["make_whole"], abs=1e-4)
+    assert [account["real_time_revenue"] for account in accounts(result)] == pytest.approx(
+        [0] * len(accounts(result)), abs=1e-6
+    )
+    assert result["settlement"]["totals"]["make_whole"] == pytest.approx(
+        ahead["settlement"]["totals"]["make_whole"], abs=1e-4
+    )
     assert audit(parse_case(case), result, ahead) == []
 
 
@@ -130,7 +143,9 @@ def test_chained_runs_with_forecast_errors_balance_and_keep_the_daily_limit():
     assert result["constraints"]["fuel"]["value"] == pytest.approx([coal_mwh]) and coal_mwh < 1700.001
 
 
-@pytest.mark.parametrize("offer", [{}, {"cost_curve": [{"mw": 10, "cost_per_h": 100}, {"mw": 100, "cost_per_h": 1000}]}])
+@pytest.mark.parametrize(
+    "offer", [{}, {"cost_curve": [{"mw": 10, "cost_per_h": 100}, {"mw": 100, "cost_per_h": 1000}]}]
+)
 def test_a_unit_ramps_down_in_time_for_a_stop_after_the_span(offer):
     coal = (offer or cheap()) | {"ramp_down_mw_per_h": 30, "shutdown_limit_mw": 20}
     case = town([100, 100, 100, 0], coal=coal)

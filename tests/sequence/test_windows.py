@@ -31,7 +31,8 @@ def test_one_window_is_the_plain_clearing(seed):
 
 
 @pytest.mark.parametrize(
-    ("seed", "start", "window_h", "keep_h"), [(0, "2030-03-30T00:00", 18, 12), (1, "2030-03-30T13:00", 10, 10), (2, None, 15, 9)]
+    ("seed", "start", "window_h", "keep_h"),
+    [(0, "2030-03-30T00:00", 18, 12), (1, "2030-03-30T13:00", 10, 10), (2, None, 15, 9)],
 )
 def test_rules_hold_across_seams(seed, start, window_h, keep_h):
     case = days(seed, 50, start)
@@ -107,11 +108,17 @@ def test_a_storage_target_gives_way_to_load(penalty):
 
 @pytest.mark.parametrize(
     ("load", "bound", "price", "expected"),
-    [([50] * 4, {"max": 80}, 10, [20] * 4), ([50] * 4, {"min": 80}, 200, [20] * 4), ([550, 50, 50, 50], {"max": 80}, 10, [50, 10, 10, 10])],
+    [
+        ([50] * 4, {"max": 80}, 10, [20] * 4),
+        ([50] * 4, {"min": 80}, 200, [20] * 4),
+        ([550, 50, 50, 50], {"max": 80}, 10, [50, 10, 10, 10]),
+    ],
 )
 def test_a_limit_over_the_horizon_is_shared(load, bound, price, expected):
     case = town(load, coal={"offer_blocks": [{"mw": 100, "price": price}]})
-    result = clear(case | {"constraints": {"cap": {"terms": {"thermal_units.coal": 1}, "over": "horizon"} | bound}}, window_h=1)
+    result = clear(
+        case | {"constraints": {"cap": {"terms": {"thermal_units.coal": 1}, "over": "horizon"} | bound}}, window_h=1
+    )
     assert output(result, "coal") == expected and warns(result, "shared out among the windows: cap")
     assert result["constraints"].keys() == {"cap"} and result["constraints"]["cap"]["value"] == pytest.approx([80])
 

@@ -15,29 +15,29 @@ from gridclear.formats import parse_case
 from gridclear.result_schema import ResultDocument
 
 TIMES = ["2026-10-25T02:00:00+02:00", "2026-10-25T02:00:00+01:00"]
+CASE = {
+    "format": "gridclear/1",
+    "periods": 2,
+    "start_time": TIMES[0],
+    "time_zone": "Europe/Paris",
+    "buses": {"007": {}, "Київ": {"load_mw": [50, 90]}},
+    "lines": {"@l": {"from_bus": "007", "to_bus": "Київ", "reactance_pu": 0.1, "normal_limit_mw": 60}},
+    "reserves": {"spin": {"requirement_mw": 5}},
+    "thermal_units": {
+        "=1+1": {
+            "bus": "007",
+            "offer_blocks": [{"mw": 100, "price": 10}],
+            "reserve_offers": {"spin": {"price": 1}},
+        },
+        "<b>": {"bus": "Київ", "offer_blocks": [{"mw": 100, "price": 40}], "no_load_cost_per_h": 1},
+    },
+}
 
 
 @pytest.fixture(scope="module")
 def result():
     """The line carries 50 and then 60 MW at $10; the other 30 MW cost $40."""
-    case = {
-        "format": "gridclear/1",
-        "periods": 2,
-        "start_time": TIMES[0],
-        "time_zone": "Europe/Paris",
-        "buses": {"007": {}, "Київ": {"load_mw": [50, 90]}},
-        "lines": {"@l": {"from_bus": "007", "to_bus": "Київ", "reactance_pu": 0.1, "normal_limit_mw": 60}},
-        "reserves": {"spin": {"requirement_mw": 5}},
-        "thermal_units": {
-            "=1+1": {
-                "bus": "007",
-                "offer_blocks": [{"mw": 100, "price": 10}],
-                "reserve_offers": {"spin": {"price": 1}},
-            },
-            "<b>": {"bus": "Київ", "offer_blocks": [{"mw": 100, "price": 40}], "no_load_cost_per_h": 1},
-        },
-    }
-    return gridclear.clear(parse_case(case), gap=0)
+    return gridclear.clear(parse_case(CASE), gap=0)
 
 
 def rows(result, name):
@@ -163,7 +163,7 @@ def test_a_link_and_a_bound_have_columns(result):
 
 
 WITH_A_NEW_TABLE = """
-import json, sys
+import json, sys, types
 from pydantic import BaseModel
 from gridclear import result_schema as schema
 
@@ -180,13 +180,14 @@ class ResultDocument(schema.ResultDocument):
 
 schema.Settlement, schema.ResultDocument = Settlement, ResultDocument
 from app.cli import main
-from app.web import slices
+from app.web import overview, reading, slices
+from gridclear import read_case
 
 for name in sys.argv[1:]:
     assert main(["export", f"{name}.json", "-o", name]) == 0
-    result, window = json.load(open(f"{name}.json")), slices.Window()
-    views = [slices.overview(result), slices.elements(result, window, "lots", 1)]
-    views.append(slices.accounts(result, slices.Window("big"), "profit"))
+    cleared = types.SimpleNamespace(result=json.load(open(f"{name}.json")), case=read_case("case.json"))
+    views = [overview.overview(cleared), slices.elements(cleared, reading.Window(), "lots", 1)]
+    views.append(slices.accounts(cleared, reading.Window("big"), "profit"))
     json.dump([view.model_dump() for view in views], open(f"{name}/views.json", "w"))
 """
 
@@ -195,7 +196,7 @@ def test_a_new_table_needs_only_its_schema_and_older_results_still_open(result, 
     newer = copy.deepcopy(result) | {"lots": {"big": {"cleared_mw": [0, 7], "accepted": True}}}
     newer["settlement"]["lots"] = {"big": result["settlement"]["thermal_units"]["<b>"]}
     newer["thermal_units"]["<b>"]["output_mw"][1] -= 7
-    for name, document in (("older", result), ("newer", newer)):
+    for name, document in (("older", result), ("newer", newer), ("case", CASE)):
         (tmp_path / f"{name}.json").write_text(json.dumps(document))
     subprocess.run([sys.executable, "-c", WITH_A_NEW_TABLE, "older", "newer"], cwd=tmp_path, check=True)
     header = "id,period,timestamp,accepted,cleared_mw"
@@ -203,6 +204,6 @@ def test_a_new_table_needs_only_its_schema_and_older_results_still_open(result, 
     assert (tmp_path / "newer/lots.csv").read_text().split()[::2] == [header, f"big,1,{TIMES[1]},true,7"]
     overview, lots, accounts = json.loads((tmp_path / "newer/views.json").read_text())
     assert overview["resources"] == ["thermal_units", "lots"] and "lots" in overview["tables"]
-    assert overview["supply"][-1] == {"kind": "other", "unit": None, "mw": pytest.approx([0, 7])}
+    assert overview["supply"][-1] == {"kind": "other", "unit": None, "fuel": None, "mw": pytest.approx([0, 7])}
     assert lots["items"] == [{"id": "big", "values": {"accepted": True, "cleared_mw": 7}}]
     assert [account["table"] for account in accounts["items"]] == ["lots"]

@@ -22,7 +22,7 @@ def case_text(case: Case) -> str:
 def case_html(case: Case) -> str:
     document, load = case.document(), case.buses.load_mw.sum(axis=0)
     rows = [
-        _horizon(case.periods, 60 * case.step_h, case.start_time and case.start_time.isoformat()),
+        _horizon(case.periods, 60 * case.step_h, case.start_time.isoformat() if case.start_time else None),
         ("Load", f"{load.sum() * case.step_h:,.0f} MWh, with a peak of {load.max():,.0f} MW"),
         *((table, f"{len(document[table]):,}") for table in TABLES if document.get(table)),
         *_listed("Fuels", dict.fromkeys(fuel for fuels in case.labels.fuel.values() for fuel in fuels if fuel)),

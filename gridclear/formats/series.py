@@ -42,7 +42,7 @@ class Calendar:
 
     @cached_property
     def _by_time(self) -> dict[Any, list[int]]:
-        periods = defaultdict(list)
+        periods: dict[Any, list[int]] = defaultdict(list)
         for period, start in enumerate(self.starts):
             periods[start.replace(tzinfo=None)].append(period)
             if start.tzinfo:

@@ -89,8 +89,8 @@ class _Walk:
             return value
         if isinstance(value, np.generic):
             return value.item()
-        if np.ma.isMaskedArray(value):
-            return self.value(value.astype(object).filled(math.nan), path)
+        if isinstance(value, np.ma.MaskedArray):
+            return self.value(np.ma.filled(value.astype(object), math.nan), path)
         if hasattr(value, "coords") and getattr(value, "ndim", 0) == 1:  # xarray, whose times count too
             return self.value(value.to_series(), path)
         if hasattr(value, "__array__") and (array := np.asarray(value)).dtype.kind in "biufUO":

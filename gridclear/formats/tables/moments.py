@@ -28,9 +28,10 @@ def respell_times(clock: Clock, settings: Record, outages: dict[str, Record]) ->
     fields = [("", settings, "initial_state_time")]
     fields += [(f"outages.{name}", outage, field) for name, outage in outages.items() for field in ("start", "end")]
     stated = [(*entry, _cell(clock, entry[2], entry[1][entry[2]])) for entry in fields if entry[2] in entry[1]]
-    written = [(*entry, cell) for *entry, cell in stated if isinstance(cell, datetime) or is_moment(cell)]
-    cells = [cell for *_, cell in written]
-    dated = [element[8:] for element, record, field, cell in written if field == "end" and _by_dates(record, cell)]
+    written = [entry for entry in stated if isinstance(entry[3], datetime) or is_moment(entry[3])]
+    cells = [entry[3] for entry in written]
+    ends = [(element, record, cell) for element, record, field, cell in written if field == "end"]
+    dated = [element.removeprefix("outages.") for element, record, cell in ends if _by_dates(record, cell)]
     try:
         moments = either_order(
             cells, lambda first: [as_moment(cell, first, row) for row, cell in enumerate(cells)], clock.day_first

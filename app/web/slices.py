@@ -53,10 +53,11 @@ def elements(cleared: Cleared, window: Window, table: str, period: int) -> model
     if table not in ELEMENT_TABLES:
         raise InputError([Problem("", "table", f"must be one of {', '.join(ELEMENT_TABLES)}")])
     fields, entries = ELEMENT_TABLES[table], result.get(table, {})
+    used = [field for field in fields.series if any(field in entry for entry in entries.values())]
 
     def values(entry: Document) -> dict[str, Any]:
         at = constraint_rows(result, entry["over"])[period] if table == "constraints" else period
-        now = {field: entry[field][at] if entry.get(field) else 0.0 for field in fields.series}
+        now = {field: entry[field][at] if entry.get(field) else 0.0 for field in used}
         return {field: entry.get(field) for field in fields.scalars} | now
 
     names = window.rank(entries, lambda _: 0)

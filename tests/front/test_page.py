@@ -123,7 +123,7 @@ def test_labels_the_map_and_a_comparison(page, server):
     expect(legend(page, "Map")).to_have_text(["Binding1"])
     page.locator("canvas.map").hover()
     expect(region(page, "Map")).to_contain_text(f"Line {LINE}, {WEST} → {EAST}: shadow price 30.00")
-    page.locator("canvas.map").click(position={"x": 28, "y": 260})
+    page.locator("canvas.map").click(position={"x": 28, "y": 300})
     expect(page.get_by_role("status", name="Explanation of the price")).to_contain_text(f"The price at bus {WEST}")
     expect(page.get_by_role("table", name="Outages")).to_contain_text(f"Unit {DEAR}")
     assert page.locator("body b, body i:not(:empty), main img").count() == 0

@@ -76,7 +76,7 @@ function explanationCard({ id, overview: { prices }, calendar, choice }) {
       if (choice.bus) answer.show(get(`v1/clearings/${id}/explain`, { bus: choice.bus.id, period: choice.period }), parts);
     }, choice.bus ? SETTLE_MS : 0);
   });
-  return card("What makes up a price", { note: "choose a period and a bus", controls: [finder, order] },
+  return card("What makes up a price", { controls: [finder, order] },
     el("div.split", {}, el("div.answer", {}, periodSlider(calendar, choice), buses.node), answer.node));
 }
 

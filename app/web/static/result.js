@@ -76,10 +76,10 @@ function summary(overview) {
     proof(overview),
     ["Mean price, $/MWh", price(s.lmp_mean), `${price(s.lmp_min)} to ${price(s.lmp_max)}`],
     ["Peak load, MW", whole(s.peak_load_mw), `${counted(s.periods, "period")} of ${step_minutes} min`],
-    ["Units committed", `${whole(s.units_committed)} of ${whole(s.thermal_units)}`, counted(s.starts, "start")],
+    s.thermal_units && ["Units committed", `${whole(s.units_committed)} of ${whole(s.thermal_units)}`, counted(s.starts, "start")],
     ["Congestion rent", dollars(s.congestion_rent), counted(s.binding_constraints, "binding constraint")],
-    ...(s.loss_mwh ? [["Losses, MWh", whole(s.loss_mwh), share]] : []),
-  ]);
+    s.loss_mwh && ["Losses, MWh", whole(s.loss_mwh), share],
+  ].filter(Boolean));
 }
 
 function warnings({ total, items }) {

@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { periodChart } from "./charts.js";
 import { lineStyle } from "./colours.js";
 import { card, el, paged, search, select } from "./dom.js";
-import { between, mw, price, whole } from "./format.js";
+import { between, mw, price } from "./format.js";
 
 const PAGE_SIZE = 5;
 const CARDS = [
@@ -32,8 +32,8 @@ function seriesCard({ id, overview, calendar, choice }, { title, note, tables, f
   const finder = search("Find by id", () => pages.load());
   const kind = select(`${title}: which`, Object.fromEntries(tables), () => pages.load());
   const line = ({ id: label, values, limit, ...ends }, index) => ({
-    label, values, note: between(ends), ...lineStyle(index),
-    after: (period) => limit?.[period] != null && el("span.muted", {}, ` of ${whole(limit[period])}`),
+    label, values, note: between(ends) && `(${between(ends)})`, ...lineStyle(index),
+    after: (period) => limit?.[period] != null && el("span.muted", {}, ` of ${mw(limit[period])}`),
   });
   const pages = paged({
     size: PAGE_SIZE,

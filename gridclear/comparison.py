@@ -172,8 +172,7 @@ def _payments(a: Document, b: Document, whole: bool) -> dict[str, Entry]:
     """A total that an older result lacks has its default."""
     usual = {name: field.default for name, field in SettlementTotals.model_fields.items() if not field.is_required()}
     first, second = (usual | result["settlement"]["totals"] for result in (a, b))
-    names = {**a["settlement"]["totals"], **b["settlement"]["totals"]}
-    pairs = {name: (first.get(name), second.get(name)) for name in names}
+    pairs = {name: (first[name], second[name]) for name in SettlementTotals.model_fields}
     return {n: _change(*pair, whole) for n, pair in pairs.items() if any(abs(x or 0) >= _HALF_CENT for x in pair)}
 
 

@@ -35,12 +35,12 @@ export const figures = (entries) =>
   el("dl.figures", {}, entries.map(([label, value, note]) =>
     el("div", {}, el("dt", {}, label), el("dd", {}, value), note && el("dd", {}, note))));
 
-/** `columns` are [heading, cell(row), isNumber]. */
-export function table(label, columns, rows, { current, footer } = {}) {
+/** `columns` are [heading, cell(row), isNumber]. A `broad` table folds its rows on a narrow window. */
+export function table(label, columns, rows, { current, footer, broad = columns.length > 5 } = {}) {
   const kind = (index) => (columns[index][2] ? ".number" : "");
   const line = (cells, attributes = {}) =>
     el("tr", attributes, cells.map((cell, index) => el(`td${kind(index)}`, { "data-heading": columns[index][0] }, cell)));
-  return el("div.scroll", {}, el(columns.length > 5 ? "table.broad" : "table", { "aria-label": label },
+  return el("div.scroll", {}, el(broad ? "table.broad" : "table", { "aria-label": label },
     el("thead", {}, el("tr", {}, columns.map(([heading], index) => el(`th${kind(index)}`, { scope: "col" }, heading)))),
     el("tbody", {}, rows.map((row) => line(columns.map(([, cell]) => cell(row)), { "aria-current": current?.(row) }))),
     footer && el("tfoot", {}, line(footer))));

@@ -62,7 +62,7 @@ export function outagesCard({ id, calendar }) {
       ["From", (one) => (one.start ? time(one.start) : one.first_period === null ? "the start" : calendar.name(one.first_period))],
       ["Through", (one) => (one.end ? `back at ${time(one.end)}` : one.last_period === null ? "the end" : calendar.name(one.last_period))],
       ["Leaves", (one) => (one.max_mw === null ? "nothing" : `${mw(one.max_mw)} MW`), true],
-    ], rows),
+    ], rows, { broad: true }),
   });
   const node = card("Outages", { note: "and derates, as the case states them", controls: finder }, outages.node);
   node.hidden = true;

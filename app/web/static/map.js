@@ -123,7 +123,7 @@ function draw(canvas, { buses, branches }, { order, colours, binding, out }, pla
     pen.arc(...places[bus], radius, 0, 2 * Math.PI);
   }
   const seen = order.filter((bus) => places[bus][0] >= 0 && places[bus][0] <= width && places[bus][1] >= 0 && places[bus][1] <= height);
-  const radius = Math.max(1.6, Math.min(8, 0.2 * Math.sqrt((width * height) / (seen.length || 1))));
+  const radius = Math.max(1.4, Math.min(8, 0.16 * Math.sqrt((width * height) / (seen.length || 1))));
   stroke(branches, "--wire", seen.length > 2000 ? 0.5 : 1);
   for (const bus of seen) {
     pen.fillStyle = colours[bus];

@@ -30,7 +30,7 @@ export function resourcesCard({ id, overview, calendar, choice }) {
     render: (rows) => table("Resources", [
       [`In ${calendar.name(choice.period)}`, (row) => button(row.id, () => explain(`${kind.value}.${row.id}`), "plain")],
       ...Object.keys(rows[0].values).map((field) => [heading(field), (row) => cell(field, row.values[field]), true]),
-    ], rows),
+    ], rows, { broad: Object.keys(rows[0].values).length > 3 }),
   });
   choice.watch((change) => {
     if (!("period" in change)) return;

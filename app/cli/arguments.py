@@ -145,7 +145,7 @@ def _explain(add: _AddCommand) -> None:
     parser.add_argument("case", metavar="CASE", help=_CASE)
     parser.add_argument("result", metavar="RESULT", help="the case's result file")
     subject = parser.add_mutually_exclusive_group(required=True)
-    subject.add_argument("--bus", metavar="ID", help="explain this bus's price; needs --period")
+    subject.add_argument("--bus", metavar="ID", help="explain this bus's or hub's price; needs --period")
     subject.add_argument("--unit", metavar="ID", help="explain this unit's or bid's schedule")
     parser.add_argument("--period", type=int, help="counted from 0")
     parser.add_argument("--json", action="store_true", help="print the whole explanation as JSON")

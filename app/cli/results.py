@@ -84,10 +84,11 @@ def _price_parts(answer: Mapping[str, Any]) -> list[tuple[str, ...]]:
     def plain(label: str, key: str) -> tuple[str, ...]:
         return label, "", "", "", money(answer[key])
 
-    limits = [
-        (*place(entry), money(entry["shadow_price"]), f"{entry['shift_factor']:.4f}", money(entry["contribution"]))
-        for entry in answer["constraints"]
-    ]
-    others = {"cap": "price cap", "residual": "unexplained"}
+    def priced(where: tuple[str, str], entry: Mapping[str, Any]) -> tuple[str, ...]:
+        return *where, money(entry["shadow_price"]), f"{entry['shift_factor']:.4f}", money(entry["contribution"])
+
+    limits = [priced(place(entry), entry) for entry in answer["constraints"]]
+    limits += [priced((f"constraint {entry['constraint']}", ""), entry) for entry in answer["general_constraints"]]
+    others = {"loss": "losses", "cap": "price cap", "residual": "unexplained"}
     rest = [plain(label, key) for key, label in others.items() if abs(answer[key]) >= 0.005]
     return [plain("energy", "energy"), *limits, *rest, plain("price", "lmp")]

@@ -7,6 +7,7 @@ from app.api.helper import Answer, Context, resolve
 from app.api.problems import not_found
 from gridclear.case.arrays import Case
 from gridclear.comparison import compare
+from gridclear.library import as_cleared
 from gridclear.result import Result
 from workers.store.blobs import encode, unpack_document
 from workers.store.clearings import Clearings
@@ -27,7 +28,7 @@ class Stored:
         record = self._store.read(self._id)
         if record is None:
             raise not_found()
-        return self._store.case(record)
+        return as_cleared(self._store.case(record), self.result)
 
 
 _recent = lru_cache(maxsize=2)(Stored)

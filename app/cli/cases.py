@@ -20,7 +20,7 @@ from gridclear.result_tables import RESOURCE_TABLES
 def check(arguments: Namespace) -> None:
     case, day_ahead = started_case(arguments), given_day_ahead(arguments)
     if arguments.result:
-        _audit(case, arguments.result)
+        _audit(case, arguments.result, day_ahead)
         return
     case = prepare(case, day_ahead=day_ahead)
     terminal = Terminal()
@@ -42,11 +42,11 @@ def convert(arguments: Namespace) -> None:
     _show_notes(Terminal(stderr=True), "Assumptions and warnings", list(dict.fromkeys(notes)))
 
 
-def _audit(case: Case, name: str) -> None:
+def _audit(case: Case, name: str, day_ahead: dict[str, Any] | None) -> None:
     from gridclear.audit import review
 
     result = read_json(name)
-    faults, warnings = review(case, result)
+    faults, warnings = review(case, result, day_ahead)
     if faults:
         Terminal().items(faults, limit=200)
         raise GridclearError(f"the result fails its audit, with {counted(len(faults), 'fault')}")

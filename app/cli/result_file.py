@@ -31,7 +31,7 @@ def read_result(name: str) -> dict[str, Any]:
         ResultDocument.model_validate(result)
     except ValidationError as error:
         raise InputError(Problem(name, ".".join(map(str, e["loc"])), e["msg"]) for e in error.errors()) from None
-    tables = {key: value for key, value in result.items() if key not in ("summary", "reduction")}
+    tables = {key: value for key, value in result.items() if key not in ("summary", "reduction", "case_changes")}
     tables["constraints"] = {k: v for k, v in result.get("constraints", {}).items() if v["over"] == "period"}
     if uneven := _uneven_series(tables, result["periods"], ()):
         raise InputError(Problem(name, place, f"must have {result['periods']} values") for place in uneven)

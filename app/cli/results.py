@@ -45,12 +45,14 @@ def _write_folder(result: Mapping[str, Any], folder: Path) -> None:
 
 def explain(arguments: Namespace) -> None:
     from app.cli.earlier import started_case
+    from gridclear.library import as_cleared
     from gridclear.market.explain import explain_price, explain_unit
 
     of_price = arguments.bus is not None
     if of_price and arguments.period is None:
         raise refuse("--bus", "needs --period")
     case, result = started_case(arguments), read_result(arguments.result)
+    case = as_cleared(case, result)
     if of_price:
         answer = explain_price(case, result, arguments.bus, arguments.period)
     else:

@@ -75,6 +75,14 @@ def test_the_summary_totals_by_label_and_names_the_constraints_that_bind(run):
     assert run("export", "result.json", "-o", "tables")[0] == 0
 
 
+def test_the_parts_of_a_price_add_up_with_losses(run):
+    Path("pair.m").write_bytes(GRID.replace(b"1 2 0 0.1", b"1 2 0.02 0.1"))
+    run("solve", "pair.m", "--losses", "--reference-bus", 1, "-q", "-o", "result.json")
+    shown = rows(run("explain", "pair.m", "result.json", "--losses", "--bus", 2, "--period", 0)[1])
+    parts = {row[0]: float(row[1]) for row in shown if len(row) == 2}
+    assert parts == pytest.approx({"energy": 20, "losses": 0.4, "price": 20.4}, abs=0.011)  # 2 × 0.02 × 0.5 of 20
+
+
 def test_compare(run):
     run("solve", save("case.json", tiny()), "-q", "-o", "a.json")
     run("solve", save("case.json", tiny(buses={"a": {"load_mw": [100, 160]}})), "-q", "-o", "b.json.gz")

@@ -240,6 +240,8 @@ def run_worker(**overrides: Any) -> None:
 
 def _load_engine() -> None:
     """Import and compile once, so that every horse is forked ready to solve."""
+    import gridclear.sequence.real_time
+    import gridclear.sequence.rolling  # noqa: F401
     import workers.tasks  # noqa: F401
     from gridclear.clearing import warm_up
 

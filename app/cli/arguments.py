@@ -64,12 +64,11 @@ def _clearing(parser: ArgumentParser) -> None:
     add_conversion_flags(parser)
 
 
-def _earlier(parser: ArgumentParser, day_ahead: str | None) -> None:
+def _earlier(parser: ArgumentParser, day_ahead: str) -> None:
     group = parser.add_argument_group("earlier results")
     group.add_argument("--after", metavar="RESULT", help="Take the initial state from this result.")
     group.add_argument("--after-period", type=int, metavar="N", help="Its period to start after, from 0.")
-    if day_ahead:
-        group.add_argument("--day-ahead", metavar="RESULT", help=day_ahead)
+    group.add_argument("--day-ahead", metavar="RESULT", help=day_ahead)
 
 
 def _solve(add: _AddCommand) -> None:
@@ -150,7 +149,7 @@ def _explain(add: _AddCommand) -> None:
     parser.add_argument("--period", type=int, help="counted from 0")
     parser.add_argument("--json", action="store_true", help="print the whole explanation as JSON")
     add_conversion_flags(parser)
-    _earlier(parser, None)
+    _earlier(parser, "The day-ahead result of a real-time case.")
 
 
 def _compare(add: _AddCommand) -> None:

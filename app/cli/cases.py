@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.conversion import given_conversion, table_names
-from app.cli.earlier import given_day_ahead, read_earlier, started_case
+from app.cli.earlier import read_earlier, started_case
 from app.cli.paths import STREAM, case_source, check_writable, refuse, replacing, write_json
 from app.cli.result_file import read_json
 from app.cli.terminal import Terminal, counted, money
@@ -18,11 +18,10 @@ from gridclear.result_tables import RESOURCE_TABLES
 
 
 def check(arguments: Namespace) -> None:
-    case, day_ahead = started_case(arguments), given_day_ahead(arguments)
+    case, day_ahead = started_case(arguments)
     if arguments.result:
         _audit(case, arguments.result, day_ahead)
         return
-    case = prepare(case, day_ahead=day_ahead)
     terminal = Terminal()
     terminal.line(f"The case is valid: {_size(case)}.")
     _show_notes(terminal, "Warnings", case.warnings)

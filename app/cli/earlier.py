@@ -11,16 +11,13 @@ from gridclear.formats import read_case
 from gridclear.library import prepare
 
 
-def given_day_ahead(arguments: Namespace) -> dict[str, Any] | None:
-    return read_earlier(arguments.day_ahead)
-
-
-def started_case(arguments: Namespace) -> Case:
-    """The command's case, read as its flags say, in the state that `--after` left."""
+def started_case(arguments: Namespace) -> tuple[Case, dict[str, Any] | None]:
+    """The command's case, read as its flags say and in the state that `--after` left, and its day-ahead result."""
     if arguments.after_period is not None and arguments.after is None:
         raise refuse("--after-period", "chooses a period of an earlier result, so it needs --after")
     case = read_case(case_source(arguments.case), **given_conversion(arguments))
-    return prepare(case, after=read_earlier(arguments.after), after_period=arguments.after_period)
+    after, day_ahead = read_earlier(arguments.after), read_earlier(arguments.day_ahead)
+    return prepare(case, after=after, after_period=arguments.after_period, day_ahead=day_ahead), day_ahead
 
 
 def read_earlier(name: str | None) -> dict[str, Any] | None:

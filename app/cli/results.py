@@ -51,7 +51,7 @@ def explain(arguments: Namespace) -> None:
     of_price = arguments.bus is not None
     if of_price and arguments.period is None:
         raise refuse("--bus", "needs --period")
-    case, result = started_case(arguments), read_result(arguments.result)
+    case, result = started_case(arguments)[0], read_result(arguments.result)
     case = as_cleared(case, result)
     if of_price:
         answer = explain_price(case, result, arguments.bus, arguments.period)

@@ -11,7 +11,7 @@ import psutil
 
 from app.cli.arguments import given_options
 from app.cli.conversion import table_names
-from app.cli.earlier import given_day_ahead, started_case
+from app.cli.earlier import started_case
 from app.cli.progress import ProgressDisplay
 from app.cli.summary import check_destination, deliver
 from app.cli.terminal import Terminal
@@ -25,7 +25,7 @@ def solve(arguments: Namespace) -> None:
     display = ProgressDisplay(quiet=arguments.quiet, verbose=arguments.verbose)
     with display, _stdout_to_stderr(), _ending_solvers():
         display.show("reading the case")
-        case, day_ahead = started_case(arguments), given_day_ahead(arguments)
+        case, day_ahead = started_case(arguments)
         display.show("loading the engine", "(its first run compiles it, which takes a while)")
         result = clear(case, display, day_ahead=day_ahead, **options.model_dump())
     deliver(result, arguments.output, quiet=arguments.quiet)

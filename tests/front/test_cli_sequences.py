@@ -44,7 +44,7 @@ def test_solve_follows_on_from_a_result(run):
 
 
 def test_windows_show_in_the_progress_and_the_summary(run):
-    code, out, err = run("solve", save("days.json", tiny()), "--window-h", 2, "--keep-h", 1, "-o", "result.json")
+    code, out, err = run("solve", save("days.json", tiny()), "--window-h", 1, "--keep-h", 1, "-o", "result.json")
     assert code == 0 and "window 1/" in err and "windows proven" in out
     assert any(row[:5] == ["1", "0", "to", "0", "optimal"] for row in rows(out))
     assert run("check", "days.json", "result.json")[0] == run("export", "result.json", "-o", "tables")[0] == 0
@@ -59,6 +59,18 @@ def test_real_time_shows_both_markets_and_is_audited_against_the_day_ahead_resul
     assert run("check", "now.json", "result.json", "--day-ahead", "other.json")[0] == 1
     assert run("explain", "now.json", "result.json", "--unit", "dear")[0] == 0
     assert run("export", "result.json", "-o", "result.xlsx")[0] == 0
+
+
+def test_chained_real_time_runs_share_a_limit_over_the_horizon(run):
+    quota = {"quota": {"terms": {"thermal_units.dear": 1}, "max": 1000, "over": "horizon"}}
+    run("solve", save("day.json", day_ahead() | {"constraints": quota}), "-q", "-o", "day-ahead.json")
+    flags = ["--day-ahead", "day-ahead.json"]
+    for start in ("01:00", "01:30"):
+        save("now.json", real_time(start) | {"constraints": quota})
+        assert run("solve", "now.json", *flags, "-q", "-o", f"{start}.json")[0] == 0
+        assert run("check", "now.json", f"{start}.json", *flags)[0] == 0
+        flags += ["--after", f"{start}.json"]
+    assert json.loads(Path("01:30.json").read_text())["constraints"]["quota"]["value"] == pytest.approx([40])
 
 
 def test_the_summary_totals_by_label_and_names_the_constraints_that_bind(run):

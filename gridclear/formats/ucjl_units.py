@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.case.arrays import Case, Floats, ReserveKind
 from gridclear.case.findings import quote, some
 from gridclear.formats import ucjl_sections as keys
-from gridclear.formats.reading import Entry, Reading, each_number, holders, is_number
+from gridclear.formats.reading import Entry, Reading, convert, each_number, holders, is_number
 from gridclear.formats.repairs import repair_units
 from gridclear.formats.ucjl_sections import translate
 
@@ -91,6 +91,7 @@ def read_generators(reading: Reading, source: Entry, products: Products, step_h:
         _read_costs(reading, name, stated[name], unit, step_h)
         _read_status(reading, name, stated[name].get(keys.STATUS), unit)
         _read_eligibility(reading, name, stated[name], unit, products)
+    convert(units, "max_starts", lambda count: int(count) if count == int(count) else count)
     _read_daily_limits(reading, stated)
     unused = keys.ELIGIBILITY if products.legacy else keys.LEGACY_ELIGIBILITY
     if reading.document["reserves"] and (names := holders(stated, unused, [])):

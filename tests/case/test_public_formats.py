@@ -99,7 +99,7 @@ def test_units_that_the_package_limits_otherwise_are_named(changes, said):
 
 
 def test_daily_limits_are_read_though_the_package_passes_over_them():
-    case = parse_case(changed(UCJL, (*G1, "Maximum daily energy (MWh)", 45), (*G1, "Maximum daily starts", 2)))
+    case = parse_case(changed(UCJL, (*G1, "Maximum daily energy (MWh)", 45), (*G1, "Maximum daily starts", 2.0)))
     assert (case.constraints.ids, case.constraints.over) == (("g1_daily_energy",), ("day",))
     assert (case.constraints.max_mwh.tolist(), case.thermal.max_starts[0]) == ([45], 2)
     assert "does not enforce them: g1." in " ".join(case.warnings)

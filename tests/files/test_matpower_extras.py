@@ -85,7 +85,10 @@ def test_a_mat_file_has_labels_too():
 
 
 def test_a_unit_table_keeps_the_ids_that_it_uses():
-    assert fuels(case_file(NAMES), unit_data=b"id,fuel\nABEL 1,Gas") == {"Abel 1": "Gas", "O'Hare; 2%": "Coal"}
+    assert fuels(case_file(NAMES), unit_data="id,fuel\nABEL\xa01,Gas".encode()) == {
+        "Abel 1": "Gas",
+        "O'Hare; 2%": "Coal",
+    }
     assert fuels(case_file(NAMES), unit_data=b"id,fuel\ng1,Gas") == {"g1": "Gas", "g2": "Coal"}
     assert "they are Abel 1, O'Hare" in refusal(case_file(NAMES), unit_data=b"id,fuel\nAbel,Gas")
 

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
-from gridclear.case.findings import some
+from gridclear.case.findings import printable, some
 from gridclear.errors import InputError, Problem
 from gridclear.formats.matpower.data import MATPOWER, Grid, Row
 from gridclear.formats.matpower.labels import row_id
@@ -49,15 +50,16 @@ def read_unit_table(sheet: Sheet, grid: Grid) -> tuple[dict[str, UnitData], bool
     keys = {row.get("NAME", key): key for key, row in grid.generators.items()}
     folded = defaultdict(list)
     for name, key in keys.items():
-        folded[name.casefold()].append(key)
+        folded[_folded(name)].append(key)
     table: dict[str, UnitData] = {}
     by_row, shared = False, None
 
     def report(written: str, place: str, faults: list[tuple[str, str]]) -> None:
-        problems.extend(Problem(f"thermal_units.{written}", column, f"{cause} ({place})") for column, cause in faults)
+        element = f"thermal_units.{printable(written)}"
+        problems.extend(Problem(element, column, f"{cause} ({place})") for column, cause in faults)
 
     for written, record, place in read_records(frame, "thermal_units", _COLUMNS, problems):
-        found = [keys[written]] if written in keys else folded.get(written.casefold(), [])
+        found = [keys[written]] if written in keys else folded.get(_folded(written), [])
         if not found and grid.source == MATPOWER and row_id(written) in grid.generators:
             found, by_row = [row_id(written)], True
         if written == EVERY_OTHER and shared is None:
@@ -76,6 +78,10 @@ def read_unit_table(sheet: Sheet, grid: Grid) -> tuple[dict[str, UnitData], bool
     if problems:
         raise InputError(problems)
     return table, by_row
+
+
+def _folded(name: str) -> str:
+    return normalize("NFKC", name).casefold()
 
 
 def _add_others(table: dict[str, UnitData], record: dict[str, Any], grid: Grid) -> list[tuple[str, str]]:

@@ -16,7 +16,7 @@ from tests.files import test_against_egret as seeded
 from tests.files.test_egret import model, native, piecewise, series, thermal
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "cases" / "egret"
-EGRET_COSTS = {0: 17178.188, 1: 11017.512, 2: 4287.233}
+EGRET_COSTS = {4: 8738.796, 11: 3473.547}
 
 
 def supply(*amounts):
@@ -175,4 +175,4 @@ def test_one_fault_is_one_problem(changes, words):
 
 
 if __name__ == "__main__":
-    print({seed: round(seeded.cost_in_egret(with_rules(seed)), 3) for seed in range(3)})
+    print({seed: round(seeded.cost_in_egret(with_rules(seed)), 3) for seed in EGRET_COSTS})

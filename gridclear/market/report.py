@@ -50,6 +50,8 @@ def build_result(
     proof = _proof(float(schedule.cost), lower_bound, options.gap)
     binding = _binding_constraints(case, prices.binding)
     paid, tables = resources.paid(prices.network_price * case.step_h, prices.reserve * case.step_h), {}
+    if len(sums):
+        paid = paid._replace(mw=paid.mw - sums.of_ports.T @ (prices.constraints * sums.mwh_per_unit[sums.row]))
     figures: dict[str, Any] = {}
     with _collector_paused():
         for at in resources.places:

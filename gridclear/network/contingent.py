@@ -59,7 +59,8 @@ class Stored:
 
     def unstored_mw(self, lost_mw: Floats) -> Floats:
         """[period]: the most that the smaller factors move a flow, for [slot, period] flows on the lost lines."""
-        return STORED_FACTOR * np.add.reduceat(abs(lost_mw), self.factors.outages.first_slot[:-1]).max(0)
+        first, size = self.factors.outages.first_slot[:-1], abs(lost_mw)
+        return STORED_FACTOR * (size if len(first) == len(size) else np.add.reduceat(size, first)).max(0)
 
     def worst(self, lines: Ints, flow: Floats, lost_mw: Floats, limit: Floats, exact: bool) -> Excess:
         """`flow` and `limit` are those of `lines`."""
@@ -108,8 +109,11 @@ class Update:
 
 
 def _large(factors: Floats, smallest: float) -> sp.csr_array:
-    size = abs(factors)
-    return sp.csr_array(size * (size >= smallest))
+    large = np.flatnonzero(abs(factors) >= smallest)
+    rows, columns = np.divmod(large, max(factors.shape[1], 1))
+    return sp.csr_array(
+        (abs(factors.ravel()[large]), columns, np.searchsorted(rows, np.arange(len(factors) + 1))), factors.shape
+    )
 
 
 class Contingent:
@@ -135,13 +139,13 @@ class Contingent:
         self.pairs = self._whole.store(lines, clock, threads)
         if not len(changing):
             return
+        onto = whole.transfers(changing, np.arange(len(own_share)))
 
         def update(k: int) -> tuple[Stored, Update]:
             own = topologies.grids[k]
             removed = changing[~own.alive[changing]]
             moved = own.transfer_flows(removed)
-            back = grid.transfer_flows(removed) / np.where(grid.alive, grid.susceptance, 1)[:, None]
-            share = (own_share + (moved * back) @ grid.susceptance[removed]) * own.alive
+            share = (own_share + np.einsum("lr,rl->l", moved, onto[~own.alive[changing]])) * own.alive
             factors = OutageFactors(outages, own, outages.studied[k], share)
             return Stored(factors, reach, room), Update(whole, factors, removed, moved[lines])
 

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from gridclear.case.arrays import Bools, Case, Floats, Ints
-from gridclear.errors import InputError, Problem
-from gridclear.network.kernels import substitute
+from gridclear.network.factor import Factor
 
 BLOCK = 32
 """Right-hand sides solved at once: a block of a national grid still fits the processor's cache."""
@@ -22,49 +19,11 @@ def blocks(items: Ints) -> Iterator[Ints]:
     return (items[k : k + BLOCK] for k in range(0, len(items), BLOCK))
 
 
-def factorise(matrix: sp.csc_array, free: Ints) -> Any:
-    reduced = matrix[free][:, free].tocsc()
-    try:
-        return splu(reduced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-    except RuntimeError:
-        cause = "positive and negative susceptances cancel, so the flows are not determined"
-        raise InputError([Problem("lines", "susceptance", cause)]) from None
-
-
-class Factor:
-    """The LU factors of the susceptance matrix, less one reference bus for each island.
-
-    Work arrays are [size + 1, k], in the factors' own order. Bus b's injection goes in row
-    `row_of[b]` and its angle comes out in row `position[b]`; reference buses share the last row.
-    """
-
-    def __init__(self, matrix: sp.csc_array, free: Ints) -> None:
-        self.size, lu = len(free), factorise(matrix, free)
-        self.row_of = np.full(matrix.shape[0], self.size)
-        self.position = self.row_of.copy()
-        self.row_of[free], self.position[free] = lu.perm_r, lu.perm_c
-        self._pivot = lu.U.diagonal()
-        parts = sp.tril(lu.L, -1, "csr"), sp.triu(lu.U, 1, "csr")
-        self._lower, self._upper = ((m.indptr.astype(np.int64), m.indices.astype(np.int64), m.data) for m in parts)
-
-    def solve_in_place(self, work: Floats) -> Floats:
-        substitute(*self._lower, self._pivot, work, True)
-        substitute(*self._upper, self._pivot, work, False)
-        work[-1] = 0
-        return work
-
-    def angles(self, injection: Floats) -> Floats:
-        """[bus, k] angles for [bus, k] injections."""
-        work = np.empty((self.size + 1, injection.shape[1]))
-        work[self.row_of] = injection
-        return self.solve_in_place(work)[self.position]
-
-
 class Grid:
     """The lines that are `alive`. The largest piece of each island of a `whole` grid keeps that island's number."""
 
     def __init__(self, case: Case, alive: Bools, whole: "Grid | None" = None) -> None:
-        self.lines, self.alive, self.buses = case.lines, alive, len(case.buses.ids)
+        self.lines, self.alive, self.buses, self._whole = case.lines, alive, len(case.buses.ids), whole
         self.susceptance, self.shift_mw = case.lines.susceptance * alive, case.lines.shift_mw * alive
         self.islands, self.island = self.components(alive) if case.islanded else (1, np.zeros(self.buses, np.int64))
         if whole is not None:
@@ -85,6 +44,8 @@ class Grid:
     @cached_property
     def incidence(self) -> sp.csr_array:
         """[line, bus]: +1 at the source, -1 at the target."""
+        if self._whole is not None:
+            return self._whole.incidence
         count = len(self.lines.ids)
         places = np.tile(np.arange(count), 2), np.r_[self.lines.source, self.lines.target]
         return sp.csr_array((np.repeat([1.0, -1.0], count), places), (count, self.buses))
@@ -94,17 +55,27 @@ class Grid:
         return sp.csr_array(sp.diags_array(self.susceptance) @ self.incidence)
 
     @cached_property
+    def flow_to_angle(self) -> sp.csr_array:
+        return self.angle_to_flow.T.tocsr()
+
+    @cached_property
     def factor(self) -> Factor:
-        return Factor(sp.csc_array(self.incidence.T @ self.angle_to_flow), self.free)
+        return Factor(
+            sp.csc_array(self.incidence.T @ self.angle_to_flow), self.free, self._whole and self._whole.factor
+        )
 
     @cached_property
     def loop_flow_mw(self) -> Floats:
         """[line]: what the phase shifters drive round the network with no injection at all."""
+        if not self.shift_mw.any():
+            return self.shift_mw
         return self.shift_mw - self.driven_flows((self.incidence.T @ self.shift_mw)[:, None])[:, 0]
 
     @cached_property
     def sample_factors(self) -> Floats:
         """[line, sample]: shift factors of buses that are spread over each island."""
+        if self._whole is not None and self.islands == self._whole.islands:
+            return self._whole.sample_factors  # near enough
         sizes, injected = np.bincount(self.island), np.zeros((self.buses, SAMPLES))
         places = (np.cumsum(sizes) - sizes)[:, None] + sizes[:, None] * np.arange(SAMPLES) // SAMPLES
         injected[np.argsort(self.island, kind="stable")[places], np.arange(SAMPLES)] = 1
@@ -118,7 +89,7 @@ class Grid:
 
     def sensitivities(self, weights: Floats) -> Floats:
         """[bus, k] shift factors (the paper's Γ) of [line, k] weighted sums of flows."""
-        return self.factor.angles(self.angle_to_flow.T @ weights)
+        return self.factor.angles(self.flow_to_angle @ weights)
 
     def transfer_angles(self, lines: Ints) -> Floats:
         """A work array of the angles when 1 MW is sent from each line's source to its target."""

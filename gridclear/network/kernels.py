@@ -24,6 +24,30 @@ def substitute(start: Ints, index: Ints, value: Floats, pivot: Floats, work: Flo
 
 
 @njit(cache=True, nogil=True, fastmath=True)
+def substitute_one(
+    start: Ints,
+    index: Ints,
+    value: Floats,
+    upper_start: Ints,
+    upper_index: Ints,
+    upper: Floats,
+    pivot: Floats,
+    x: Floats,
+) -> None:
+    """Both triangles, for one right-hand side."""
+    for i in range(len(pivot)):
+        rest = x[i]
+        for entry in range(start[i], start[i + 1]):
+            rest -= value[np.uint64(entry)] * x[np.uint64(index[np.uint64(entry)])]
+        x[i] = rest
+    for i in range(len(pivot) - 1, -1, -1):
+        rest = x[i]
+        for entry in range(upper_start[i], upper_start[i + 1]):
+            rest -= upper[np.uint64(entry)] * x[np.uint64(upper_index[np.uint64(entry)])]
+        x[i] = rest / pivot[i]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
 def greatest_sum(angles: Floats, position: Ints, centre: Floats, middle: Floats, half: Floats) -> Floats:
     """Bound |Σ angle × injection| for injections within `middle` ± `half` that add up to zero.
 

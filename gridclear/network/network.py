@@ -63,7 +63,7 @@ class Network:
         return (
             np.broadcast_to(columns, (len(columns), len(self.state)))
             if len(self.states) == 1
-            else columns[:, self.state]
+            else columns.take(self.state, 1)
         )
 
     def at(self, period: int) -> State:
@@ -72,19 +72,29 @@ class Network:
     def _each(self, work: Callable[[State, Floats], Floats], given: Floats, first: int, rows: int) -> Floats:
         if len(self.states) == 1:
             return work(self.states[0], given)
-        given, found = np.asfortranarray(given), np.zeros((rows, given.shape[1]), order="F")
-        for state, columns in grouped(self.state[first : first + given.shape[1]]):
-            part = work(self.states[state], given[:, columns])
-            found[: len(part), columns] = part
-        return np.ascontiguousarray(found)
+        given, found = np.ascontiguousarray(given.T), np.zeros((given.shape[1], rows))
+        for state, periods in grouped(self.state[first : first + len(given)]):
+            part = work(self.states[state], given[periods].T)
+            found[periods, : len(part)] = part.T
+        return np.ascontiguousarray(found.T)
 
     def by_island(self, injection_mw: Floats, first: int = 0) -> Floats:
         """[island, period]: what [bus, period] injections deliver. They balance where that is `need_mw`."""
-        return self._each(lambda state, mw: state.members @ mw, injection_mw, first, self.islands)
+        if len(self.states) == 1:
+            return self.states[0].members @ injection_mw
+        span, count = slice(first, first + injection_mw.shape[1]), injection_mw.shape[1]
+        cell, delivered = self.island[:, span] * count + np.arange(count), injection_mw * self.delivery[:, span]
+        return np.bincount(cell.ravel(), delivered.ravel(), self.islands * count).reshape(-1, count)
 
     def spread(self, price: Floats, first: int = 0) -> Floats:
         """[bus, period]: what one MW at each bus earns of [island, period] prices."""
-        return self._each(lambda state, p: p[state.island] * state.delivery[:, None], price, first, self.buses)
+        span = slice(first, first + price.shape[1])
+        own = (
+            price[self.island[:, 0]]
+            if len(self.topologies.grids) == 1
+            else np.take_along_axis(price, self.island[:, span], 0)
+        )
+        return own if self.base_flow_mw is None else own * self.delivery[:, span]
 
     def driven_flows(self, injection_mw: Floats, first: int = 0) -> Floats:
         """[line, period]. What an island's injections do not balance is left at its reference bus."""

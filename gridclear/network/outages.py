@@ -60,9 +60,11 @@ class Outages:
 
 
 def _when(skipped: Bools) -> str:
+    if skipped.all():
+        return ""
     edges = np.flatnonzero(np.diff(skipped, prepend=False, append=False)).reshape(-1, 2).tolist()
     spans = (str(first) if end == first + 1 else f"{first} to {end - 1}" for first, end in edges)
-    return "" if skipped.all() else f" in period{'s' * int(skipped.sum() > 1)} {', '.join(spans)}"
+    return f" in period{'s' * int(skipped.sum() > 1)} {', '.join(spans)}"
 
 
 class OutageFactors:
@@ -82,7 +84,7 @@ class OutageFactors:
         parts = [(alone, alone, rest, 1 / np.where(rest == 0, 1, rest))]
         for outage in several.tolist():
             lost = outages.lost[slots := outages.slots(outage)]
-            block = np.eye(len(lost)) - self._transfers(lost, lost)
+            block = np.eye(len(lost)) - self.transfers(lost, lost)
             if np.linalg.svd(block, compute_uv=False)[-1] < SINGULAR:
                 singular.append(outage)
                 continue
@@ -97,14 +99,14 @@ class OutageFactors:
         self.rest = sp.csr_array((rest, (rows, columns)), shape)
         self.compensation = sp.csc_array((inverse * grid.alive[outages.lost[columns]], (rows, columns)), shape)
 
-    def _transfers(self, lines: Ints, across: Ints) -> Floats:
+    def transfers(self, lines: Ints, across: Ints) -> Floats:
         """S[line, across]. The matrix is symmetric, so the angles of a transfer over `lines` serve."""
         angles, (source, target) = self.grid.transfer_angles(lines), self.grid.ends(across)
         return ((angles[source] - angles[target]) * self.grid.susceptance[lines]).T
 
     def of_lines(self, lines: Ints) -> Floats:
         """[line, slot]."""
-        return np.ascontiguousarray((self.compensation.T @ self._transfers(lines, self.outages.lost).T).T)
+        return np.ascontiguousarray((self.compensation.T @ self.transfers(lines, self.outages.lost).T).T)
 
     def of_pairs(self, lines: Ints, outages: Ints) -> sp.csr_array:
         """[k, slot]: only the factors of each line's own outage."""

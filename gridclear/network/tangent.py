@@ -5,7 +5,8 @@ import scipy.sparse as sp
 
 from gridclear.case.arrays import Floats
 from gridclear.errors import SolverError
-from gridclear.network.grid import Grid, factorise
+from gridclear.network.factor import Factor
+from gridclear.network.grid import Grid
 
 
 class Tangent:
@@ -20,9 +21,10 @@ class Tangent:
         ends = abs(grid.incidence).T
         drawn = grid.incidence.T + ends @ sp.diags_array(slope)  # [bus, line], for each MW of flow
         matrix = sp.csc_array(drawn @ grid.angle_to_flow)
-        self._lu, delivery = factorise(matrix, grid.free), np.zeros((grid.buses, 1))
+        self._factor, delivery = Factor(matrix, grid.free, grid.factor), np.zeros((grid.buses, 1))
+        self._transposed = self._factor.transposed()
         delivery[grid.references] = 1
-        delivery = (delivery - self._solve(matrix.T @ delivery, "T"))[:, 0]
+        delivery = (delivery - self._transposed.angles(matrix.T @ delivery))[:, 0]
         if not (delivery > 0).all():
             raise SolverError("the losses at these flows exceed what is sent")
         self.delivery = delivery * (np.bincount(grid.island) / (grid.members @ delivery))[grid.island]
@@ -31,13 +33,8 @@ class Tangent:
         self.need_mw = -self.members @ given
         self.loop_flow_mw = grid.shift_mw + self.driven_flows(given[:, None])[:, 0]
 
-    def _solve(self, right: Floats, transposed: str) -> Floats:
-        found, free = np.zeros(right.shape), self._grid.free
-        found[free] = self._lu.solve(right[free], transposed)
-        return found
-
     def driven_flows(self, injection_mw: Floats) -> Floats:
-        return self._grid.angle_to_flow @ self._solve(injection_mw, "N")
+        return self._grid.angle_to_flow @ self._factor.angles(injection_mw)
 
     def sensitivities(self, weights: Floats) -> Floats:
-        return self._solve(self._grid.angle_to_flow.T @ weights, "T")
+        return self._transposed.angles(self._grid.flow_to_angle @ weights)

@@ -24,6 +24,7 @@ def load() -> None:
     }
     context = Context(parse_case(ring))
     context.screen.excess(np.ones((3, 2)), slice(0, 2))
+    context.network.flows(np.zeros((3, 1)))
     responses = context.resources.respond(Paid(np.ones((1, 2)), np.zeros((0, 2))), context.forced)
     split(context.fleet, responses, responses, np.zeros(1, bool))
     model = CommitmentModel(context, Region(context.forced), implicit=True)

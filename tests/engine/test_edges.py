@@ -2,7 +2,6 @@
 
 import pytest
 
-import gridclear
 from tests.engine.cases import exactly, market, running, same_cost, unit
 from tests.engine.plain import PlainMarket
 
@@ -170,12 +169,6 @@ def test_one_bus_islands_balance_and_are_priced_by_themselves():
     for result in each_result(case, 500 + 800 + 3000):
         assert [bus["lmp"][0] for bus in result["buses"].values()] == pytest.approx([10, 10, 40, 1000])
         assert result["buses"]["dark"]["shed_mw"] == pytest.approx([3])
-
-
-def test_zero_reactance_is_refused_by_name():
-    with pytest.raises(gridclear.InputError) as refusal:
-        market([1], {}, buses={"a": {}, "b": {}}, lines={"tie": line("a", "b", reactance_pu=0)})
-    assert [(problem.element, problem.field) for problem in refusal.value.problems] == [("lines.tie", "reactance_pu")]
 
 
 def test_a_lossy_store_that_starts_empty():

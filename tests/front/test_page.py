@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -132,6 +133,34 @@ def test_labels_the_map_and_a_comparison(page, server):
     expect(region(page, "Cost")).to_contain_text("B costs $1,400 (14.9 %) less than A.")
     line = page.get_by_role("table", name="Constraints that moved most").get_by_role("cell")
     expect(line).to_have_text([f"Line {LINE}", "30.00", "15.00", "−15.00", "2 → 1"])
+
+
+def test_windows_and_then_real_time(page, server):
+    page.goto(server.url)
+    page.get_by_text("Windows and real time").click()
+    page.get_by_label("Window, h").fill("1")
+    upload(page, two_buses(start_time="2030-01-01T00:00"))
+    expect(region(page, "Summary")).to_contain_text("no bound on the whole")
+    expect(page.get_by_role("table", name="Windows").get_by_role("button")).to_have_text(["00:00–01:00", "01:00–02:00"])
+
+    page.get_by_role("button", name="Reset").click()
+    day_ahead = page.get_by_label("Day-ahead result")
+    day_ahead.focus()
+    day_ahead.select_option(page.url.partition("#")[2])
+    upload(page, two_buses((110, 110), start_time="2030-01-01T01:00", step_minutes=30))
+    buyers = page.get_by_role("table", name="Two settlements").get_by_role("row").nth(1)
+    expect(buyers.get_by_role("cell")).to_have_text(["Buyers pay", "7,000", "500", "7,500"])
+
+
+def test_a_grid_goes_with_its_tables(page, server):
+    examples = Path(__file__).parents[2] / "examples"
+    page.goto(server.url)
+    page.get_by_text("Grid files").click()
+    profile = {"name": "half.csv", "mimeType": "text/csv", "buffer": b"period,factor\n0,0.5\n1,0.6\n2,0.7\n"}
+    page.get_by_label("Load profile").set_input_files(profile)
+    expect(page.locator("#given")).to_contain_text("half.csv")
+    page.get_by_label("Case file").set_input_files(examples / "valley.m")
+    expect(region(page, "Summary")).to_contain_text("3 periods of 60 min")
 
 
 def test_a_dropped_file_shows_its_errors_by_element(page, server):

@@ -108,13 +108,15 @@ function draw(canvas, { buses, branches }, { order, colours, binding, out }, pla
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
+  function segment([from, to]) {
+    pen.beginPath();
+    pen.moveTo(...places[from]);
+    pen.lineTo(...places[to]);
+  }
   function stroke(pairs, colour, lineWidth, dash = []) {
-    Object.assign(pen, { strokeStyle: paint(colour), lineWidth, lineCap: dash.length ? "butt" : "round" });
-    pen.setLineDash(dash);
-    for (const [from, to] of pairs) {
-      pen.beginPath();
-      pen.moveTo(...places[from]);
-      pen.lineTo(...places[to]);
+    Object.assign(pen, { strokeStyle: paint(colour), lineWidth }).setLineDash(dash);
+    for (const ends of pairs) {
+      segment(ends);
       pen.stroke();
     }
   }
@@ -131,21 +133,28 @@ function draw(canvas, { buses, branches }, { order, colours, binding, out }, pla
     pen.fill();
   }
   stroke(out.map(({ ends }) => ends), "--text", 2, [4, 3]);
+  /** Stroke the current path over a pale edge, which sets it off from crowded buses. */
+  function outline(colour, lineWidth) {
+    Object.assign(pen, { strokeStyle: paint("--card"), lineWidth: lineWidth + 2.5 }).stroke();
+    Object.assign(pen, { strokeStyle: paint(colour), lineWidth }).stroke();
+  }
+  Object.assign(pen, { lineCap: "round", lineJoin: "round", font: "12px sans-serif", textAlign: "center" }).setLineDash([]);
   const dearest = Math.max(...binding.map((one) => one.shadow_price));
   for (const { ends, shadow_price } of binding) {
-    stroke([ends], "--binding", 2 + 2.5 * Math.sqrt(shadow_price / dearest));
     const [from, to] = ends.map((end) => places[end]);
-    if (Math.hypot(from[0] - to[0], from[1] - to[1]) > 3 * radius) continue;
-    pen.lineWidth = 2; // it is too short to see, so it is ringed
-    circle(ends[0], 2 * radius + 2);
-    pen.stroke();
+    segment(ends);
+    outline("--binding", 2 + 2.5 * Math.sqrt(shadow_price / dearest));
+    if (Math.hypot(from[0] - to[0], from[1] - to[1]) > 10) continue;
+    circle(ends[0], Math.max(9, radius + 6)); // it is too short to see, so it is ringed
+    outline("--binding", 2);
   }
-  Object.assign(pen, { fillStyle: paint("--text"), strokeStyle: paint("--chosen"), lineWidth: 2.5, font: "12px sans-serif", textAlign: "center" });
-  pen.setLineDash([]);
-  for (const bus of seen) {
-    if (seen.length <= MOST_NAMED || buses[bus] === chosen) pen.fillText(buses[bus].slice(0, 24), places[bus][0], places[bus][1] - radius - 7);
-    if (buses[bus] !== chosen) continue;
-    circle(bus, radius + 3);
-    pen.stroke();
+  for (const bus of seen.filter((one) => seen.length <= MOST_NAMED || buses[one] === chosen)) {
+    if (buses[bus] === chosen) {
+      circle(bus, radius + 3);
+      outline("--text", 1.5);
+    }
+    const label = [buses[bus].slice(0, 24), places[bus][0], places[bus][1] - radius - 10];
+    Object.assign(pen, { strokeStyle: paint("--page"), lineWidth: 4 }).strokeText(...label);
+    Object.assign(pen, { fillStyle: paint("--text") }).fillText(...label);
   }
 }

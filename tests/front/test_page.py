@@ -159,6 +159,7 @@ def test_a_grid_goes_with_its_tables(page, server):
     profile = {"name": "half.csv", "mimeType": "text/csv", "buffer": b"period,factor\n0,0.5\n1,0.6\n2,0.7\n"}
     page.get_by_label("Load profile").set_input_files(profile)
     expect(page.locator("#given")).to_contain_text("half.csv")
+    page.get_by_label("Unit table").set_input_files(examples / "valley_units.csv")
     page.get_by_label("Case file").set_input_files(examples / "valley.m")
     expect(region(page, "Summary")).to_contain_text("3 periods of 60 min")
 

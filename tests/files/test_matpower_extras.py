@@ -48,8 +48,8 @@ def test_what_a_dc_line_cannot_state_is_said():
     assert "has 2 rows for 1 DC lines" in refusal(case_file(dcline=[dcline(1, 2, 0, 9)], dclinecost=[linear(2)] * 2))
 
 
-def fuels(data, **options):
-    return {name: unit.get("fuel") for name, unit in read(data, **options)[0]["thermal_units"].items()}
+def fuels(data, unit_data=b"id,min_up_h\n*,1"):
+    return {name: unit.get("fuel") for name, unit in read(data, unit_data=unit_data)[0]["thermal_units"].items()}
 
 
 @pytest.mark.parametrize(
@@ -90,6 +90,7 @@ def test_a_unit_table_keeps_the_ids_that_it_uses():
         "O'Hare; 2%": "Coal",
     }
     assert fuels(case_file(NAMES), unit_data=b"id,fuel\ng1,Gas") == {"g1": "Gas", "g2": "Coal"}
+    assert fuels(case_file(NAMES), unit_data=None) == {"g1": "Oil", "g2": "Coal"}
     assert "they are Abel 1, O'Hare" in refusal(case_file(NAMES), unit_data=b"id,fuel\nAbel,Gas")
 
 

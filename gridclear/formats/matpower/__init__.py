@@ -98,8 +98,8 @@ def _text(data: bytes) -> str:
 
 
 def _with_unit_table(grid: Grid, sheet: Sheet | None) -> tuple[Grid, dict[str, UnitData]]:
-    """Generators take their own names as ids, unless the table calls them by their rows."""
-    table, by_row = ({}, False) if sheet is None else read_unit_table(sheet, grid)
+    """Generators take their own names as ids. MATPOWER's do only with a table that calls none by its row."""
+    table, by_row = ({}, grid.source == MATPOWER) if sheet is None else read_unit_table(sheet, grid)
     ids = {key: key if by_row else row.get("NAME", key) for key, row in grid.generators.items()}
     generators = {ids[key]: row for key, row in grid.generators.items()}
     return replace(grid, generators=generators), {ids[key]: data for key, data in table.items()}

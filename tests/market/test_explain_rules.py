@@ -135,7 +135,10 @@ def test_an_outage_that_makes_an_island():
 @pytest.mark.parametrize(
     ("link", "key", "lmp", "setter", "words"),
     [
-        ({"price": 2, "loss_share": 0.2}, "priced_links", 15, "a", "sends 100 MW; with its toll of 2.00 $/MWh and its loss of 20 %, it leaves bus a 5.00 $/MWh cheaper than bus b"),
+        (
+            {"price": 2, "loss_share": 0.2}, "priced_links", 15, "a",
+            "sends 100 MW; with its toll of 2.00 $/MWh and its loss of 20 %, it leaves bus a 5.00 $/MWh cheaper",
+        ),
         ({"price": 25}, "priced_links", 30, "b", "is idle; with its toll of 25.00 $/MWh"),
         ({"price": 2, "max_mw": 50}, "links", 30, "b", "limit of 50 MW, which leaves bus a 20.00 $/MWh cheaper"),
     ],

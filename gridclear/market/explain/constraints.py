@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.case.arrays import Case, Floats, Ints
-from gridclear.market.explain.reading import NEAR_PRICE, Document, Reason, per_mwh, some
+from gridclear.market.explain.reading import NEAR_PRICE, Document, Reason, per_mwh, series, some
 
 _NOISE = 1e-6
 
@@ -24,6 +24,9 @@ class Charges:
             return np.concatenate([np.zeros(0), *parts])[self.given.row]
 
         self.price = by_period("direction") * by_period("shadow_price")  # [constraint, T]
+        for k, name in enumerate(self.given.ids):
+            if (rolled := result["constraints"][name].get("price_by_period")) is not None:
+                self.price[k] = series(case, rolled)
         hours = np.array([case.step_h if over == "period" else 1 for over in self.given.over])[:, None]
         self.summed_mwh = by_period("value") * hours - self.given.initial_mwh[self.given.row]
 

@@ -1,6 +1,7 @@
 """Sending a case as a multipart form."""
 
 import gzip
+import importlib.util
 import json
 import shutil
 import subprocess
@@ -54,6 +55,17 @@ def test_the_client_sends_what_convert_reads(server):
         clearing = client.submit(EXAMPLES / "valley.m", **given)
     cleared = server.http.get(f"{clearing.url}/case?as_cleared=true").json()
     assert cleared == read_both(EXAMPLES / "valley.m", **given)[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "buses"), [("scigrid-de.nc", {}, 585), ("rts-gmlc.zip", {"first_day": "2020-07-05"}, 73)]
+)
+def test_other_tools_networks_are_read_within_a_helper(server, shared, name, fields, buses):
+    if name.endswith(".nc") and not importlib.util.find_spec("netCDF4"):
+        pytest.skip("netCDF4 is not installed")
+    files = {"case": (name, (shared / "cases/peers" / name).read_bytes())}
+    report = post(server, files, fields, path="/v1/cases/validate").json()
+    assert (report["errors"], report["periods"], report["elements"]["buses"]) == ([], 24, buses)
 
 
 def test_an_idempotency_key_covers_every_part_but_not_the_boundary(server):

@@ -16,6 +16,8 @@ _LIMITS = ReadLimits(max_unzipped_bytes=1 << 33)
 def read_json(name: str) -> Any:
     """Any JSON value, for the audit to judge."""
     data = read_bytes(name)
+    if data.startswith(b"PK\x03\x04"):
+        raise refuse(name, "is a workbook or a zip; a result is the JSON file that `solve -o` writes")
     try:
         return parse_json(gunzip(data, _LIMITS), _LIMITS)[0]
     except InputError as error:

@@ -61,8 +61,8 @@ def test_the_client_sends_what_convert_reads(server):
     ("name", "fields", "buses"), [("scigrid-de.nc", {}, 585), ("rts-gmlc.zip", {"first_day": "2020-07-05"}, 73)]
 )
 def test_other_tools_networks_are_read_within_a_helper(server, shared, name, fields, buses):
-    if name.endswith(".nc") and not importlib.util.find_spec("netCDF4"):
-        pytest.skip("netCDF4 is not installed")
+    if name.endswith(".nc") and not importlib.util.find_spec("h5py"):
+        pytest.skip("h5py is not installed")
     files = {"case": (name, (shared / "cases/peers" / name).read_bytes())}
     report = post(server, files, fields, path="/v1/cases/validate").json()
     assert (report["errors"], report["periods"], report["elements"]["buses"]) == ([], 24, buses)

@@ -135,7 +135,7 @@ class ElementSeries(_Between):
     limit: list[float | None] | None = Field(description="Of a flow: its normal limit, in the way that it runs.")
 
 
-class Outage(_Between, schema.Outage):
+class StatedOutage(_Between, schema.Outage):
     """As the case states it."""
 
 

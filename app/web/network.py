@@ -104,16 +104,16 @@ def _bounds(case: Case, table: str, values: Floats) -> Floats | None:
     return case.lines.normal_limit_mw if table == "lines" else None
 
 
-def outages(cleared: Cleared, window: Window) -> models.Slice[models.Outage]:
+def outages(cleared: Cleared, window: Window) -> models.Slice[models.StatedOutage]:
     case = cleared.case
     stated: Document = case.document().get("outages") or {}
     found = [name for name, outage in stated.items() if window.matches(name, outage["element"])]
     ends = {f"{table}.{name}": pair for (table, name), pair in _ends(case).items()} if found else {}
     items = [
-        models.Outage(id=name, **stated[name], **_named(case, ends.get(stated[name]["element"])))
+        models.StatedOutage(id=name, **stated[name], **_named(case, ends.get(stated[name]["element"])))
         for name in window.cut(found)
     ]
-    return models.Slice[models.Outage](total=len(found), items=items)
+    return models.Slice[models.StatedOutage](total=len(found), items=items)
 
 
 def placed_buses(case: Case) -> list[int]:

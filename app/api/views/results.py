@@ -150,7 +150,9 @@ async def series(clearing: Succeeded, window: Window, table: models.SeriesTable 
     return _json(await clearing.derive(answers.view, name="series", window=window, table=table))
 
 
-@router.get("/views/outages", summary="The case's outages", tags=["views"], response_model=models.Slice[models.Outage])
+@router.get(
+    "/views/outages", summary="The case's outages", tags=["views"], response_model=models.Slice[models.StatedOutage]
+)
 async def outages(clearing: Succeeded, window: Window) -> Response:
     return _json(await clearing.derive(answers.view, name="outages", window=window))
 

@@ -129,6 +129,7 @@ function progressCard() {
     receive(events) {
       for (const { progress, attempt: current } of events) {
         if (!progress || (progress.best_cost === null && progress.lower_bound === null)) continue;
+        if (progress.windows > 1 && progress.phase === "done") continue; // that cost is the whole run's
         if (current !== attempt) [reports, attempt] = [[], current]; // each attempt has a clock of its own
         if (progress.window !== reports[0]?.window) reports = []; // and each window a cost
         if (!reports.length || progress.elapsed_s > reports.at(-1).elapsed_s) reports.push(progress);

@@ -42,7 +42,7 @@ function comparisonView(found) {
         ["Cost of A", dollars(cost.a), gap(a)],
         ["Cost of B", dollars(cost.b), gap(b)],
         ["Change", withSign(dollars)(cost.change), cost.share !== null && withSign(percent)(cost.share)],
-        ["The two gaps", cost.gaps === null ? "unknown" : dollars(cost.gaps)],
+        ["The two gaps", cost.gaps === null && cost.change !== null ? "unknown" : dollars(cost.gaps)],
       ]),
       el(cost.within_gaps === false || cost.gaps === 0 ? "p" : "p.notice.warn", {}, message)),
     warnings.length > 0 && el("section.notice.warn", { "aria-label": "Warnings" }, list(warnings)),

@@ -78,8 +78,8 @@ export function windowsCard({ overview: { windows, step_minutes }, calendar, cho
     longTable("Windows", [
       ["Window", (one) => windows.indexOf(one) + 1],
       ["Kept", kept],
-      ["Look-ahead, h", (one) => hours((one.look_ahead_periods * step_minutes) / 60), true],
       ["Status", (one) => words(one.status)],
+      ["Look-ahead, h", (one) => hours((one.look_ahead_periods * step_minutes) / 60), true],
       ["Gap", (one) => percent(one.gap), true],
       ["Time", (one) => seconds(one.seconds), true],
     ], windows, 8));

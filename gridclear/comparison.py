@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from gridclear.alignment import Alignment, Document, align
-from gridclear.case.arrays import Floats, Ints
+from gridclear.case.arrays import Bools, Floats, Ints
 from gridclear.comparison_schema import Comparison
 from gridclear.errors import InputError, Problem
 from gridclear.result import FORMAT
@@ -73,6 +73,9 @@ class _Side:
         net -= sum(self.matrix(table, series) for series in fields.withdrawn)
         return dict(zip(self.result.get(table, {}), net, strict=True))
 
+    def total(self, rate: Floats | Bools) -> float:
+        return float(rate @ self.hours)
+
     def energy_mwh(self) -> dict[str, float]:
         mw = {"load": self.load} | {table: np.array([*self.output(table).values()]) for table in _UNIT_TABLES}
         mw["demand_bids"] = self.matrix("demand_bids", "cleared_mw")
@@ -89,7 +92,7 @@ def _document(first: Document, second: Document) -> Entry:
     span = align(first, second)
     a, b = (_Side(result, periods, span.hours) for result, periods in zip((first, second), span.periods, strict=True))
     cost, unmatched = _cost(first, second, span.whole), _unmatched(first, second)
-    fuels = [{name: mw @ span.hours for name, mw in side.by_id("fuels", "output_mw").items()} for side in (a, b)]
+    fuels = [{name: side.total(mw) for name, mw in side.by_id("fuels", "output_mw").items()} for side in (a, b)]
     return {
         "a": _heading(first),
         "b": _heading(second),
@@ -107,7 +110,7 @@ def _document(first: Document, second: Document) -> Entry:
     }
 
 
-def _change(a: float | None, b: float | None, alike: bool = True) -> Entry:
+def _change(a: float | None, b: float | None, *, alike: bool = True) -> Entry:
     return {"a": a, "b": b, "change": b - a if alike and a is not None and b is not None else None}
 
 
@@ -129,7 +132,7 @@ def _span(span: Alignment, a: _Side, b: _Side) -> Entry:
 
 
 def _cost(a: Document, b: Document, whole: bool) -> Entry:
-    cost = _change(a["total_cost"], b["total_cost"], whole)
+    cost = _change(a["total_cost"], b["total_cost"], alike=whole)
     cost |= dict.fromkeys(("share", "gaps", "within_gaps", "least_change", "most_change"))
     if not whole:
         return cost
@@ -173,7 +176,7 @@ def _payments(a: Document, b: Document, whole: bool) -> dict[str, Entry]:
     usual = {name: field.default for name, field in SettlementTotals.model_fields.items() if not field.is_required()}
     first, second = (usual | result["settlement"]["totals"] for result in (a, b))
     pairs = {name: (first[name], second[name]) for name in SettlementTotals.model_fields}
-    return {n: _change(*pair, whole) for n, pair in pairs.items() if any(abs(x or 0) >= _HALF_CENT for x in pair)}
+    return {n: _change(*pair, alike=whole) for n, pair in pairs.items() if any(abs(x or 0) >= _HALF_CENT for x in pair)}
 
 
 def _prices(a: _Side, b: _Side) -> Iterator[Entry]:
@@ -194,7 +197,7 @@ def _prices(a: _Side, b: _Side) -> Iterator[Entry]:
     yield from listed("hub", "hubs", "lmp")
     if not a.result.get("zones", {}).keys() & b.result.get("zones", {}).keys():
         first, second = (dict(zip(side.result["buses"], side.lmp, strict=True)) for side in (a, b))
-        moved = {name: np.abs(second[name] - lmp) @ a.hours for name, lmp in first.items() if name in second}
+        moved = {name: a.total(np.abs(second[name] - lmp)) for name, lmp in first.items() if name in second}
         few = len(moved) <= _MOST_BUSES
         for name in moved if few else _most(moved, _MOST_BUSES):
             yield entry("bus", name, [first[name], second[name]], [None, None])
@@ -206,34 +209,34 @@ def _most(moved: Mapping[Any, float], count: int = _MOST_MOVED) -> list[Any]:
 
 
 def _units(a: _Side, b: _Side) -> list[Entry]:
-    hours, none = a.hours, np.zeros_like(a.hours)
+    total, none = a.total, np.zeros_like(a.hours)
     first, second = ({(t, n): mw for t in _UNIT_TABLES for n, mw in side.output(t).items()} for side in (a, b))
-    moved = {key: np.abs(second.get(key, none) - first.get(key, none)) @ hours for key in first | second}
+    moved = {key: total(np.abs(second.get(key, none) - first.get(key, none))) for key in first | second}
     on = [side.by_id("thermal_units", "on") for side in (a, b)]
     return [
         {
             "table": table,
             "id": name,
-            **_change(first.get((table, name), none) @ hours, second.get((table, name), none) @ hours),
+            **_change(total(first.get((table, name), none)), total(second.get((table, name), none))),
             "moved_mwh": moved[table, name],
-            "on_h": _change(*(own.get(name, none) @ hours for own in on)) if table == "thermal_units" else None,
+            "on_h": _change(*(total(own.get(name, none)) for own in on)) if table == "thermal_units" else None,
         }
         for table, name in _most(moved)
     ]
 
 
 def _constraints(a: _Side, b: _Side) -> list[Entry]:
-    hours, none = a.hours, np.zeros_like(a.hours)
+    total, none = a.total, np.zeros_like(a.hours)
     first, second = ({key: p[side.periods] for key, p in shadow_prices(side.result).items()} for side in (a, b))
     pairs = {key: (first.get(key, none), second.get(key, none)) for key in first | second}
     return [
         {
             "table": table,
             "id": name,
-            **_change(*(price @ hours / hours.sum() for price in pairs[table, name])),
-            "binding_h": _change(*((price > 0) @ hours for price in pairs[table, name])),
+            **_change(*(total(price) / a.hours.sum() for price in pairs[table, name])),
+            "binding_h": _change(*(total(price > 0) for price in pairs[table, name])),
         }
-        for table, name in _most({key: np.abs(q - p) @ hours for key, (p, q) in pairs.items()})
+        for table, name in _most({key: total(np.abs(q - p)) for key, (p, q) in pairs.items()})
     ]
 
 

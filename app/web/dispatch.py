@@ -79,8 +79,8 @@ def _fuel_layers(result: Document, case: Case) -> Layers:
         for name, fuel in zip(ids[table], fuels, strict=True):
             key = ("fuel", fuel) if fuel else (_kind(table), None)
             layers[key] = layers.get(key, 0) + np.array(result[table][name][ELEMENT_TABLES[table].supplied[0]])
-    for key in sorted((key for key in layers if key[1]), key=lambda key: -layers[key].sum())[_MOST_FUELS:]:
-        layers["other_fuels", None] = layers.get(("other_fuels", None), 0) + layers.pop(key)
+    for minor in sorted((key for key in layers if key[1]), key=lambda key: -layers[key].sum())[_MOST_FUELS:]:
+        layers["other_fuels", None] = layers.get(("other_fuels", None), 0) + layers.pop(minor)
     return dict(sorted(layers.items(), key=lambda item: item[1].std() / max(item[1].mean(), _NOISE_MW)))
 
 

@@ -18,9 +18,11 @@ def overview(cleared: Cleared) -> models.Overview:
     result, case = cleared.result, cleared.case
     load = matrix(result, "buses", "load_mw")
     supply, demand = balance(result, case, load.sum(axis=0))
-    copied = "name", "summary", "options", "periods", "step_minutes", "timestamps", "windows", "two_settlement"
+    copied = "name", "summary", "options", "periods", "step_minutes", "timestamps"
     return models.Overview(
-        **{key: result.get(key) for key in copied},
+        **{key: result[key] for key in copied},
+        windows=result.get("windows"),
+        two_settlement=result.get("two_settlement"),
         warnings=models.Slice[str](total=len(result["warnings"]), items=result["warnings"][:_MOST_WARNINGS]),
         load_mw=load.sum(axis=0).tolist(),
         demand_mw=np.sum([load.sum(axis=0), *(layer.mw for layer in demand)], axis=0).tolist(),

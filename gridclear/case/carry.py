@@ -173,11 +173,11 @@ def _thermal_state(unit: dict[str, Any], earlier: Any, moment: _Moment) -> dict[
 def _starts(earlier: Mapping[str, Any], states: list[float], today: Bools) -> int:
     if not today.any():
         return 0
-    before, made = earlier.get("initial_status_h"), earlier.get("initial_starts", 0)
+    before, made = earlier.get("initial_status_h", math.nan), earlier.get("initial_starts", 0)
     for field, value in (("initial_status_h", before), ("initial_starts", made)):
         if not _is_number(value):
             raise _MalformedError(field)
-    return int(made * today[0] + (np.diff(states, prepend=np.greater(before, 0)) > 0)[today].sum())
+    return int(made * today[0] + (np.diff(np.array([before > 0, *states], float)) > 0)[today].sum())
 
 
 def _storage_state(unit: dict[str, Any], earlier: Any, moment: _Moment) -> dict[str, Any]:

@@ -88,7 +88,7 @@ CAUSES = {
 @pytest.mark.parametrize("cause", CAUSES)
 def test_an_infeasible_case_names_its_true_cause(cause):
     document, expected, words = CAUSES[cause]
-    error = failure(document)
+    error = failure(document, method="full", solver="highs")
     assert [(e["element"], e["rule"], e["period"], round(e["mw"], 4)) for e in error.diagnosis] == expected
     assert "The least relaxation" in str(error)
     assert words in str(error)

@@ -178,7 +178,7 @@ def test_the_parts_add_up_at_every_bus_and_hub(losses):
         hubs={"hub": {"buses": {"b": 1, "e": 2, "g": 1}}},
         constraints={"c": {"terms": {"interfaces.cut": 1, "lines.ab": 0.5}, "max": [80, None, None]}},
     )
-    case, result = parse_case(document), cleared(document)
+    case, result = parse_case(document), cleared(document, gap=1e-3, solver="highs")
     found = [explain_price(case, result, name, t) for name in (*names, "hub") for t in range(3)]
     assert [e["residual"] for e in found] == pytest.approx([0] * 24, abs=1e-6)
     assert [e["energy"] + e["congestion"] + e["loss"] for e in found] == pytest.approx([e["lmp"] for e in found])

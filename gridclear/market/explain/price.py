@@ -51,7 +51,7 @@ def explain_price(case: Case, result: Document, bus: str, period: int) -> Entry:
     here, lines = np.isin(island, island[members]), case.lines
     out = np.flatnonzero(lines.out[:, period] & (here[lines.source] | here[lines.target]))
     cut = island[lines.source[out]] != island[lines.target[out]]
-    explanation = {
+    explanation: Entry = {
         "bus": bus,
         "period": int(period),
         **parts,

@@ -117,7 +117,7 @@ def fleet_of(case: Case) -> Fleet:
         since_outage=steps[:, :-1] - last_outage,
         day=case.day,
         max_starts=np.minimum(allowed, possible).astype(np.int64),
-        rationed=(allowed < possible).any(1),
+        rationed=np.asarray((allowed < possible).any(1)),
         initial_steps=units.initial_status_h / step,
         initial_mw=initial_mw,
         start_cost=_start_cost(case, np.repeat(steps * step, count, 0)),

@@ -52,17 +52,22 @@ def losses(document: Document, plain: gridclear.Result, rng: np.random.Generator
 
 
 def limits(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
-    """Some units that ran are held to 80 % of their energy, and emissions at seeded rates to 95 %."""
+    """Hard limits: 80 % of their energy for some units that ran most of the day, and 95 % of emissions at seeded rates."""
     made = {
         f"thermal_units.{k}": sum(unit["output_mw"]) * plain["step_minutes"] / 60
         for k, unit in plain["thermal_units"].items()
     }
-    chosen = rng.permutation([unit for unit, mwh in made.items() if mwh > 0])[:COUNT].tolist()
-    table: Document = {unit: {"terms": {unit: 1}, "max": 0.8 * made[unit], "over": "horizon"} for unit in chosen}
+    busy = [
+        f"thermal_units.{k}"
+        for k, unit in plain["thermal_units"].items()
+        if np.mean(np.array(unit["output_mw"]) > 0) > 0.5
+    ]
+    chosen = rng.permutation(busy)[:COUNT].tolist()
+    table: Document = {unit: {"terms": {unit: 1}, "max": 0.8 * made[unit], "over": "day"} for unit in chosen}
     rate = dict(zip(made, rng.choice([0, 0.4, 0.6, 1.0], len(made)).tolist(), strict=True))
     cap = 0.95 * sum(rate[unit] * mwh for unit, mwh in made.items())
-    table["emissions"] = {"terms": {unit: r for unit, r in rate.items() if r}, "max": cap, "over": "horizon"}
-    return {"constraints": {name: given | {"over": "day", "penalty": 1000} for name, given in table.items()}}
+    table["emissions"] = {"terms": {unit: r for unit, r in rate.items() if r}, "max": cap, "over": "day"}
+    return {"constraints": table}
 
 
 RULES: dict[str, Callable[[Document, gridclear.Result, np.random.Generator], Document]] = {

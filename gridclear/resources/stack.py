@@ -55,7 +55,7 @@ class Resources:
         edges = np.cumsum([[0] * 4, *sizes], axis=0).tolist()
         self.places = [Place(kind, *map(slice, edges[k], edges[k + 1])) for k, kind in enumerate(kinds)]
         self.present = [place for k, place in enumerate(self.places) if not k or len(place.kind.ids)]
-        self.case, self.units = case, self.places[0].decisions
+        self.case, self.thermal_place, self.units = case, self.places[0], self.places[0].decisions
         self.thermal: ThermalUnits = kinds[0]
         self.thermal.helper = ThreadPoolExecutor(threads - 1, "gridclear") if threads > 1 else None
 

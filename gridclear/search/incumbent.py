@@ -48,7 +48,7 @@ class Incumbent:
 
     def make_available(self, clock: Clock) -> None:
         """Turn on whatever the best schedule leaves off for nothing, now that its outputs are known."""
-        thermal = self.context.resources.places[0]
+        thermal = self.context.resources.thermal_place
         while (best := self.best) is not None:
             on, own = best.on.astype(np.int8), thermal.part(best.schedule.resources)
             on[thermal.decisions] = with_available_units(self.context.fleet, own.on > 0, own.mw, own.reserve_mw)

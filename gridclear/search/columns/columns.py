@@ -39,7 +39,7 @@ class Columns:
         self._anchors: dict[int, tuple[int, Floats, Floats, Floats, Floats]] = {}  # unit, on, output, cost, reserve
 
     def _thermal(self, response: Response) -> Response:
-        at = self.system.context.resources.places[0]
+        at = self.system.context.resources.thermal_place
         return Response(response.value[at.elements], *at.part(response.part), response.cost)
 
     def add(self, at: Evaluation, row_duals: Floats | None = None, tolerance: float = 0.0) -> int:

@@ -14,6 +14,7 @@ from gridclear.errors import SolverError
 from gridclear.model.system import Duals
 from gridclear.resources.terms import fractional
 from gridclear.search.bounds import Bound
+from gridclear.search.budgets import within_budgets
 from gridclear.search.rounding import submit_rounded
 from gridclear.search.state import Search
 from gridclear.tuning import TUNING
@@ -64,6 +65,8 @@ def _dive(search: Search, method: Subgradient, effort: int, step: str | None) ->
     for share in TUNING.dive_steps:
         on, status = method.mix().on, method.status.copy()
         doubts |= fractional(on)
+        on, budgeted = within_budgets(context, on, status, method.best.paid)
+        status[budgeted] = on[budgeted]
         status[units][_surest(on[units], context.fleet.max_mw, share)] = 1
         method.restrict(status)
         method.sweep(effort * TUNING.dive_sweeps, search.clock)

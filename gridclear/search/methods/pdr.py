@@ -41,7 +41,7 @@ def margins(context: Context, duals: Duals) -> tuple[Bools, Floats]:
     What a breakpoint's headroom earns as reserve is taken off its cost.
     """
     fleet = context.fleet
-    price, offer_price, _ = context.resources.places[0].paid(paid_at(context, duals))
+    price, offer_price, _ = context.resources.thermal_place.paid(paid_at(context, duals))
     worth = np.zeros(price.shape)
     upward = (fleet.offer_side == UP)[:, None] & (fleet.offer_mw > 0)
     np.maximum.at(worth, fleet.offer_unit, (offer_price - fleet.offer_cost) * upward)
@@ -72,7 +72,7 @@ def _fixing_caused_penalties(context: Context, status: Status, found: Dispatch, 
         schedule.excess_mwh[context.sums.row],
     )
     troubled = np.vstack(slack).any(0)
-    paid = resources.places[0].paid(paid_at(context, found.duals))
+    paid = resources.thermal_place.paid(paid_at(context, found.duals))
     held, freed = (resources.thermal.respond(paid, own) for own in (status, context.fleet.forced))
     helps = (abs(freed.mw - held.mw) > 1e-6) | (freed.on != held.on)
     return bool((helps[:, troubled].any(1) & (freed.value < held.value - 1e-6)).any())

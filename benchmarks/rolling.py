@@ -85,8 +85,8 @@ def real_time(day: Document, hours: list[int]) -> bool:
             accepted, result = time.perf_counter(), server.result(runs[hour])
             seconds.append(time.perf_counter() - started)
             print(
-                f"hour {hour}{', after the last' * bool(after)}: {seconds[-1]:.1f} s from submit to result; accepted in "
-                f"{accepted - started:.1f} s, cleared in {result['timings']['total']:.1f} s; {result['status']}, "
+                f"hour {hour}{', after the last' * bool(after)}: {seconds[-1]:.1f} s from submit to result; "
+                f"accepted in {accepted - started:.1f} s, cleared in {result['timings']['total']:.1f} s; {result['status']}, "
                 f"{result['summary']['violations']['count']} violations"
             )
     return max(seconds) < 10

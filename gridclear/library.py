@@ -40,21 +40,24 @@ def clear(
     """
     chosen, hooks = parse_options(options), hooks or Hooks()
     case, ahead, windows = _checked(case, after, after_period, day_ahead, chosen)
-    from gridclear import clearing
-    from gridclear.sequence.real_time import clear_real_time
-    from gridclear.sequence.rolling import roll
-
     if ahead is not None:
+        from gridclear.sequence.real_time import clear_real_time
+
         result = clear_real_time(case, ahead, chosen, hooks, progress)
     elif len(windows) > 1:
+        from gridclear.sequence.rolling import roll
+
         result = roll(case, windows, chosen, hooks, progress)
     else:
+        from gridclear import clearing
+
         plain = dict(chosen) | {"window_h": None, "keep_h": None}
         result = clearing.clear(case, progress, hooks=hooks if after is None else Scoped(hooks, "after"), **plain)
     if chosen.window_h is not None and len(windows) == 1:
         result["windows"] = [window_entry(windows[0], result, result["timings"]["total"])]
     result["options"] |= chosen.model_dump(include={"window_h", "keep_h", "time_limit"})
-    locate_virtuals(case, result)
+    if ahead is None:
+        locate_virtuals(case, result)
     return result
 
 
@@ -84,7 +87,7 @@ def _checked(
         check_places(case, ahead)
     windows = plan_windows(case, options, orders_decided=ahead is not None)
     if after is not None:
-        case = started_after(case, read_result(after, "after"), period, bool(ahead and ahead.begin_h))
+        case = started_after(case, read_result(after, "after"), period, ahead)
     elif period is not None:
         raise InputError([Problem("options", "after_period", "chooses a period of an earlier result, so needs after")])
     return case, ahead, windows

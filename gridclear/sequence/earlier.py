@@ -14,9 +14,12 @@ from gridclear.case.build import build_case
 from gridclear.case.carry import carry_over
 from gridclear.case.cautions import stale_state
 from gridclear.case.findings import printable, refusal
+from gridclear.case.spans import FINAL_LEVELS
 from gridclear.errors import Problem
 from gridclear.formats.decoding import ReadLimits, gunzip
 from gridclear.result import FORMAT
+from gridclear.sequence.levels import final_level_warnings
+from gridclear.sequence.matching import DayAhead
 from gridclear.sequence.series import Series
 
 ResultSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -36,17 +39,20 @@ def read_result(source: ResultSource, name: str) -> Mapping[str, Any]:
     return result
 
 
-def started_after(case: Case, result: Mapping[str, Any], period: int | None, same_horizon: bool) -> Case:
+def started_after(case: Case, result: Mapping[str, Any], period: int | None, ahead: DayAhead | None) -> Case:
     """A dated case then states `initial_state_time`, so that a day-ahead result leaves its state as it is.
 
-    With `same_horizon`, both lie within one day-ahead horizon, so the sums over the horizon carry on too.
+    Within the horizon of a day-ahead result, sums over the horizon carry on too, and final levels wait for its end.
     """
     document, warnings = case.document(), list(case.warnings)
     if stated := document.get("initial_state_time"):
         outdated = stale_state(datetime.fromisoformat(stated), case.start_time)
         warnings = [text for text in warnings if text not in outdated]
+    if ahead is not None and ahead.hours_left:
+        warnings += final_level_warnings(stores := document.get("storage_units", {}))
+        document["storage_units"] = {name: unit | dict.fromkeys(FINAL_LEVELS) for name, unit in stores.items()}
     carried = carry_over(document, result, period)
-    if same_horizon:
+    if ahead is not None and ahead.begin_h:
         carried["constraints"] = {
             name: constraint | {"initial_mwh": _summed_mwh(name, constraint, result, period)}
             if constraint.get("over") == "horizon"

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridclear.case.arrays import Case
-from gridclear.case.findings import some
 from gridclear.case.spans import FINAL_LEVELS, Document, listed
 from gridclear.sequence.commitments import thermal_changes
-from gridclear.sequence.levels import Reach, day_ahead_levels, day_ahead_path
+from gridclear.sequence.levels import Reach, day_ahead_levels, day_ahead_path, final_level_warnings
 from gridclear.sequence.matching import DayAhead
 from gridclear.sequence.positions import virtuals_of
 
@@ -26,23 +25,15 @@ def real_time_changes(case: Case, ahead: DayAhead) -> tuple[Changes, Changes, li
         "block_orders": {name: {"accepted": bool(yes)} for name, yes in zip(orders, accepted, strict=True)},
         "virtual_bids": virtuals_of(case, ahead),
     }
-    stores = document.get("storage_units", {})
-    if ahead.hours_left and (
-        named := [n for n, u in stores.items() if any(u.get(f) is not None for f in FINAL_LEVELS)]
-    ):
-        text = "The case ends before the day-ahead result does, so the day-ahead level takes the place of final levels"
-        warnings.append(f"{text}: {some(named)}.")
-    own = {
-        guided: {
-            "storage_units": _storage(case, document, ahead, guided),
-            "constraints": _limits(case, document, ahead, guided),
-        }
-        for guided in (True, False)
-    }
-    strict, loose = (
-        {table: entries for table, entries in (fixed | own[way]).items() if entries} for way in (True, False)
-    )
-    return strict, loose, warnings
+    if ahead.hours_left:
+        warnings += final_level_warnings(document.get("storage_units", {}))
+
+    def changes(guided: bool) -> Changes:
+        own = {"storage_units": _storage(case, document, ahead, guided)}
+        own["constraints"] = _limits(case, document, ahead, guided)
+        return {table: entries for table, entries in (fixed | own).items() if entries}
+
+    return changes(True), changes(False), warnings
 
 
 def _storage(case: Case, document: Document, ahead: DayAhead, guided: bool) -> Changes:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.case.arrays import Case, Floats
+from gridclear.case.findings import some
+from gridclear.case.spans import FINAL_LEVELS
 from gridclear.sequence.matching import DayAhead
 
 _SLACK_MWH = 1e-7
@@ -68,3 +70,9 @@ def day_ahead_path(case: Case, ahead: DayAhead) -> Floats:
     path = day_ahead_levels(case, ahead)[:, 1:]
     np.subtract.at(path, offers.unit, mwh / units.discharge_efficiency[offers.unit])
     return path
+
+
+def final_level_warnings(units: dict[str, Any]) -> list[str]:
+    named = [name for name, unit in units.items() if any(unit.get(field) is not None for field in FINAL_LEVELS)]
+    text = "The case ends before the day-ahead result does, so the day-ahead level takes the place of final levels"
+    return [f"{text}: {some(named)}."] if named else []

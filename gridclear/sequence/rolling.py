@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -183,7 +183,7 @@ class _Run:
 def _stamp(case: Case, options: Options) -> str:
     """Tells a saved window from one of another version, case or plan."""
     digest = hashlib.sha256(options.model_dump_json(exclude={"threads", "time_limit"}).encode())
-    for part in (case.buses, case.thermal, case.blocks, case.storage, case.constraints):
+    for part in filter(is_dataclass, vars(case).values()):
         for value in vars(part).values():
             digest.update(np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else repr(value).encode())
     return f"window {VERSION} {digest.hexdigest()[:16]}"

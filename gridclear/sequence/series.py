@@ -39,7 +39,7 @@ class Series:
     def awards(self, table: str, ids: Sequence[str], products: Sequence[str]) -> Floats:
         """[pair, index], for pairs of a unit and a product."""
         held = [entry.get("reserve_mw") or {} for entry in self.entries(table, ids)]
-        rows = [mw.get(product) if isinstance(mw, Mapping) else "" for mw, product in zip(held, products, strict=True)]
+        rows = [mw.get(product) if isinstance(mw, dict) else "" for mw, product in zip(held, products, strict=True)]
         return self._array(table, "reserve_mw", rows, 0.0)[:, self.index]
 
     def weighted(self, terms: Mapping[str, float]) -> Floats:
@@ -55,7 +55,7 @@ class Series:
     def entries(self, table: str, ids: Sequence[str]) -> list[Mapping[str, Any]]:
         """`table` may be a path, as `settlement.loads` is."""
         entries = self.table(table)
-        return [entry if isinstance(entry := entries.get(name), Mapping) else {} for name in ids]
+        return [entry if isinstance(entry := entries.get(name), dict) else {} for name in ids]
 
     def table(self, table: str) -> Mapping[str, Any]:
         entries: Any = self.result

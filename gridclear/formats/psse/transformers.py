@@ -62,7 +62,8 @@ class Transformers:
         unit_kv = {1: 0.0, 2: 1.0, 3: winding.value(1, "NOMV", 0.0)}[code]
         if unit_kv and base_kv <= 0:
             raise winding.fault("WINDV", f"CW is {code}, so bus {bus} needs a base voltage")
-        ratio = winding.value(0, "WINDV", base_kv if code == 2 else 1.0) * (unit_kv / base_kv if unit_kv else 1.0)
+        stated = winding.value(0, "WINDV", 0.0) or (base_kv if code == 2 else 1.0)  # MATPOWER writes 0 for no tap
+        ratio = stated * (unit_kv / base_kv if unit_kv else 1.0)
         if not 0.1 < ratio < 10:
             raise winding.fault("WINDV", f"with CW = {code} it gives a ratio of {ratio:g} times the bus's base voltage")
         return ratio

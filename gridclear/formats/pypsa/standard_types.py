@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats
 from gridclear.case.findings import quote
-from gridclear.formats.components import Components
+from gridclear.formats.components import Components, Log
 from gridclear.formats.decoding import ReadLimits
 from gridclear.formats.pypsa.network import Network
 from gridclear.formats.tables.frame import find_header
@@ -34,7 +34,7 @@ def type_values(network: Network, branches: Components, table: str) -> Floats:
     names, keys = branches.texts("type"), KEYS[table]
     types = (CONDUCTORS if table == "line_types" else {}) | _rows(network.store.static(table), keys)
     if set(names) - {"", *types}:
-        types = _installed(network, table) | types
+        types = installed(table) | types
     if unknown := [name for name in names if name and name not in types]:
         cause = (
             f"{quote(unknown[0])} is not in the file's {table}. For a standard type, export the network with "
@@ -49,11 +49,11 @@ def _rows(types: Components, keys: tuple[str, ...]) -> dict[str, tuple[float, ..
     return dict(zip(types.ids, zip(*(types.numbers(key, 0.0).tolist() for key in keys), strict=True), strict=True))
 
 
-def _installed(network: Network, table: str) -> dict[str, tuple[float, ...]]:
+def installed(table: str) -> dict[str, tuple[float, ...]]:
     """From PyPSA's own list, which is found without importing it."""
     package = find_spec("pypsa")
     path = Path(package.origin).parent / "data/standard_types" / f"{table}.csv" if package and package.origin else None
     if path is None or not path.is_file():
         return {}
     frame = find_header(Opener(ReadLimits()).only_sheet(path.read_bytes(), path.name), ["name"])
-    return _rows(Components.of_frame(table, frame, "name", network.log), KEYS[table])
+    return _rows(Components.of_frame(table, frame, "name", Log()), KEYS[table])

@@ -53,7 +53,7 @@ def prices_of(network: Any) -> Floats:
 
 
 def unique_prices(path: Path, prices: Floats) -> Bools:
-    """A price counts as unique if PyPSA gives it again with every bus's load nudged at random, one way and the other."""
+    """A price counts as unique if PyPSA gives it again with every load nudged at random, one way and the other."""
     nudge, unique = np.random.default_rng(0).uniform(-NUDGE_MW, NUDGE_MW, prices.shape), np.isfinite(prices)
     for sign in (1, -1):
         network = load(path)

@@ -66,23 +66,27 @@ def read_document(source: CaseSource, limits: ReadLimits | None = None) -> tuple
 
 def convert(source: CaseSource, limits: ReadLimits | None = None, **conversion: Any) -> tuple[dict[str, Any], Case]:
     """As `read_both`, but the document keeps what was assumed, so that a result cleared from it repeats that."""
-    document, case = read_both(source, limits, **conversion)
-    again = read_both(document, limits)[1].warnings if case.warnings else ()
-    if lost := [" ".join(note.split()) for note in case.warnings if note not in again]:
-        kept = (document.get("conversion_warnings") or "").splitlines()
-        document = document | {"conversion_warnings": "\n".join([*kept, *lost])}
+    document, case, assumed = _read_and_build(source, limits, **conversion)
+    if assumed:
+        notes = [*(document.get("conversion_warnings") or "").splitlines(), *(" ".join(n.split()) for n in assumed)]
+        document = document | {"conversion_warnings": "\n".join(notes)}
     return document, case
 
 
-def read_both(
+def read_both(source: CaseSource, limits: ReadLimits | None = None, **conversion: Any) -> tuple[dict[str, Any], Case]:
+    """The native document and the case, for the work of one reading."""
+    return _read_and_build(source, limits, **conversion)[:2]
+
+
+def _read_and_build(
     source: CaseSource,
-    limits: ReadLimits | None = None,
+    limits: ReadLimits | None,
     *,
     load_profile: TableSource = None,
     unit_data: TableSource = None,
     **options: Any,
-) -> tuple[dict[str, Any], Case]:
-    """The native document and the case, for the work of one reading."""
+) -> tuple[dict[str, Any], Case, list[str]]:
+    """Also gives the warnings that reading the document would not give again."""
     limits = limits or ReadLimits()
     request = Request(limits, parse_conversion(options), _content(load_profile), _content(unit_data))
     with _collector_paused():
@@ -98,11 +102,11 @@ def read_both(
             raise refusal(reading.with_problems(error.problems)) from None
         if reading.problems:
             raise refusal(reading.with_problems(()))
-        if reading.review:
-            case = replace(case, warnings=(*case.warnings, *reading.review(case)))
+        if reviewed := reading.review(case) if reading.review else []:
+            case = replace(case, warnings=(*case.warnings, *reviewed))
         if kept := (reading.document.get("conversion_warnings") or "").splitlines():
             case = replace(case, warnings=(*case.warnings, *(f"When converted: {line}" for line in kept if line)))
-        return reading.document, case
+        return reading.document, case, [*reading.warnings, *reviewed]
 
 
 @contextmanager

@@ -33,7 +33,7 @@ class Log:
             self.notes.setdefault(text, []).extend(names)
 
     def warnings(self) -> list[str]:
-        return [text.replace("{}", some(names)) for text, names in self.notes.items()]
+        return [text.replace("{}", some(list(dict.fromkeys(names)))) for text, names in self.notes.items()]
 
     def check(self) -> None:
         if self.problems:
@@ -49,6 +49,7 @@ class Components:
     log: Log
     reader: Numbers = field(default_factory=lambda: Numbers(tuple, ","))
     rows: list[int] | None = None  # those that are kept
+    full: bool = False  # its writer fills every cell that has a default, so an empty one is a person's doing
 
     @classmethod
     def empty(cls, name: str, log: Log) -> "Components":
@@ -64,7 +65,10 @@ class Components:
         first = columns.pop(id_key, 0)
         columns = {key: index for key, index in columns.items() if index != first}
         ids = [as_text(cell) for cell in frame.column(first)]
-        return cls(name, ids, columns, lambda key: frame.column(columns[key]), log, frame.numbers(columns.values()))
+        if len(ids) > 1 and as_name(ids[-1]) in ("total", "totals", "sum", "grand_total"):
+            log.refuse(place(name, ids[-1]), "", "looks like a row of totals; delete it, or rename the element")
+        reader = frame.numbers(columns.values())
+        return cls(name, ids, columns, lambda key: frame.column(columns[key]), log, reader, full=True)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -107,6 +111,8 @@ class Components:
         for row, cause in faults.items():
             self.log.refuse(place(self.name, self.ids[row]), key, cause)
         if default is not None:
+            if self.full and key in self.keys and np.isfinite(default) and np.isnan(values).any():
+                self.log.note(f"Empty cells of {self.name} take their defaults, in these columns: {{}}.", [key])
             return np.where(np.isnan(values), default, values)
         self.refuse(~np.isfinite(values), key, "needs a finite number")
         return np.where(np.isfinite(values), values, 1.0)
@@ -133,13 +139,11 @@ class Components:
 
 def read_numbers(cells: Sequence[Any], reader: Numbers) -> tuple[Floats, dict[int, str]]:
     """The values, with NaN for an empty cell, and the cause of each that is no number."""
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
-        return cells.astype(float), {}
     if set(map(type, cells)) <= {float, int, type(None)}:
         return np.array(cells, float), {}
     # Only a point before three digits can mean anything but decimals.
-    with suppress(ValueError, TypeError):
-        if not any(cell[-4:-3] == "." or "_" in cell for cell in cells):
+    if all(isinstance(cell, str) and cell[-4:-3] != "." and "_" not in cell for cell in cells):
+        with suppress(ValueError):
             return np.array(cells, float), {}
     values, faults = np.ones(len(cells)), {}
     for row, cell in enumerate(cells):

@@ -17,7 +17,14 @@ import gridclear
 from tests.files.pypsa_networks import as_zip, seeded
 
 # The cost and, where no unit is committed, each bus's prices summed over the periods. All of those are unique.
-PYPSA = {}
+PYPSA = {
+    0: (21168.028, [350.077, 347.38, 332.446, 373.287, 3388.544]),
+    1: (92423.588, None),
+    2: (17747.302, [117.708, 297.373, 176.452, 211.054, 184.111]),
+    3: (37689.515, None),
+    4: (79591.786, [1389.349, 1567.893, 244.272, 506.105, 2412.341]),
+    5: (158553.32, None),
+}
 
 
 def our_figures(source):

@@ -71,7 +71,7 @@ def test_days_are_chosen():
 
 def test_cyclic_storage_needs_its_level():
     network = changed("storage_units", "cell", **CELL, cyclic_state_of_charge=True, state_of_charge_initial=40)
-    with pytest.raises(InputError, match="storage_units.cell, cyclic_state_of_charge: .* --cyclic-level"):
+    with pytest.raises(InputError, match=r"storage_units.cell, cyclic_state_of_charge: .* --cyclic-level"):
         cost(network)
     assert cost(network, cyclic_level=0.75) == pytest.approx(90 * 10 + 20 * 50)
     assert "75% full" in convert(as_zip(network), cyclic_level=0.75)[0]["conversion_warnings"]
@@ -93,6 +93,8 @@ def test_a_quadratic_cost_is_within_its_bound():
         (changed("generators", "gas", marginal_cots=3), "does not optimise with: marginal_cots"),
         (changed("generators", "gas", p_set=5), "p_set fixes the dispatch of these generators: gas"),
         (changed("generators", "gas", p_nom=np.inf), "stands for none"),
+        (changed("generators", "gas", p_nom=None), "take their defaults, in these columns: p_nom"),
+        (changed("global_constraints", "co2", sense="<=", constant=5), "count for nothing in a limit: coal"),
         (SMALL | {"snapshots": snapshots(2, objective=3)}, "each period is 3 h long"),
     ],
 )
@@ -118,6 +120,8 @@ def test_assumptions_are_warnings(network, message):
         (changed("storage_units", "s", **CELL, marginal_cost_storage=1), "marginal_cost_storage"),
         (changed("storage_units", "s", **CELL, efficiency_store=1.2), "storage_units.s, efficiency_store"),
         (changed("global_constraints", "c", type="co2_atmosphere"), "global_constraints.c, type"),
+        (changed("global_constraints", "c", type="operational_limit", carrier_attribute="Coal"), 'write it "coal"'),
+        (changed("buses", "Total", v_nom=200), "row of totals"),
         (changed("snapshots", "1", objective=2), "snapshots, objective: runs from 1 to 2"),
         (changed("snapshots", "1", period=2030), "investment periods"),
         (changed("lines", "ab", type="string"), "export_standard_types"),

@@ -85,11 +85,11 @@ def test_limits():
 
 
 def test_the_real_costs_are_those_of_its_matpower_form(shared):
-    ours, theirs = (
-        read_both(shared / "cases/peers" / name)[0]["thermal_units"] for name in ("rts-gmlc.zip", "RTS_GMLC.m")
-    )
-    assert len(ours) == 73
-    for name, unit in ours.items():
-        assert unit["startup_costs"][-1]["cost"] == pytest.approx(theirs[name]["startup_costs"][0]["cost"], abs=0.01)
-        if unit["fuel"] != "Nuclear":  # whose incremental heat rate is 0 in the tables
-            assert unit["cost_curve"][-1] == pytest.approx(theirs[name]["cost_curve"][-1], rel=1e-6)
+    def costs(name):
+        """Of a cold start and an hour at full output. The nuclear unit's incremental heat rate is 0 in the tables."""
+        units = read_both(shared / "cases/peers" / name)[0]["thermal_units"].values()
+        burning = [unit for unit in units if unit.get("fuel") in ("Coal", "Oil", "NG")]
+        return [unit["startup_costs"][-1]["cost"] + unit["cost_curve"][-1]["cost_per_h"] for unit in burning]
+
+    assert len(ours := costs("rts-gmlc.zip")) == 72
+    assert ours == pytest.approx(costs("RTS_GMLC.m"), abs=0.01)

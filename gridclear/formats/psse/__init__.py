@@ -15,7 +15,7 @@ from gridclear.formats.request import GRID_OPTIONS, Request
 
 __all__ = ["detect", "read"]
 
-_HEADER = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}\s*(@![^\r\n]*\s+)*[01][ \t,]+\d+\.?\d*([ \t,]+\d\d\b|[ \t]*/)")
+_HEADER = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}\s*(@![^\r\n]*+\s++)*+[01][ \t,]+[\d.]++([ \t,]+\d\d\b|[ \t]*/)")
 
 
 def detect(data: bytes) -> bool:

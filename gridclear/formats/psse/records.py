@@ -19,7 +19,7 @@ SECTIONS = (
 _SYSTEM_WIDE = "system-wide"
 _OTHER_TITLES = {"fixed bus shunt": "fixed shunt", "voltage source converter": "vsc dc", "non-transformer": "branch"}
 _FIELD = re.compile(r"""\s*(?:('[^']*'|"[^"]*"|[^\s,'"/]+)\s*,?|(,)|(/.*)|(['"]))""")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d++\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _MAX_LINE = 4000
 
 

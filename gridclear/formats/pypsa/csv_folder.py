@@ -15,20 +15,21 @@ from gridclear.formats.components import Components, Log, read_numbers
 from gridclear.formats.pypsa.attributes import KNOWN, OTHER_TABLES
 from gridclear.formats.tables.cells import as_name, as_text, is_blank
 from gridclear.formats.tables.clock import ClockError, as_moment
-from gridclear.formats.tables.frame import Frame
+from gridclear.formats.tables.frame import TITLE_ROWS, Frame
 
-_OWN_FILE = re.compile(r"(network|snapshots|(generators|loads)-p_\w+)\.csv")
-_OWN_COLUMN = re.compile(rb"\bp_(nom|set)\b")
+_OWN_FILE = re.compile(r"(snapshots|(generators|loads)-p_\w+)\.csv")
+_OWN_COLUMN = re.compile(rb"\b(p_nom|p_set|pypsa_version)\b")
+_NATIVE_FILES = {"case.csv", "thermal_units.csv", "profiled_units.csv", "buses.load_mw.csv"}
 
 
 def holds_network(bundle: Bundle) -> bool:
     """Our own tables have a buses.csv too, and a first attempt at them may have a generators.csv."""
-    if not bundle.folders_with("buses.csv"):
-        return False
     files = {name: posixpath.basename(name) for name in bundle.names}
+    if not bundle.folders_with("buses.csv") or _NATIVE_FILES.intersection(files.values()):
+        return False
     if any(map(_OWN_FILE.fullmatch, files.values())):
         return True
-    likely = (name for name, file in files.items() if file in ("generators.csv", "loads.csv"))
+    likely = (name for name, file in files.items() if file in ("network.csv", "generators.csv", "loads.csv"))
     return any(_OWN_COLUMN.search(bundle.content(name)[:4000].replace(b"\0", b"").lower()) for name in likely)
 
 
@@ -74,15 +75,12 @@ class CsvFolder:
         return list(dict.fromkeys(self.bundle.opener.warnings))
 
     def _frame(self, stem: str) -> Frame:
-        """The first column needs no header. A row of one cell above a wider one is a title."""
+        """The first column needs no header. What is above the header is a title."""
         sheet = self.bundle.sheet(self.files[stem])
-        known = KNOWN.get(stem, set()) | {"name"}
-        headers = (
-            position
-            for position, (_, cells) in enumerate(sheet.rows[:50])
-            if not all(map(is_blank, cells[1:])) or as_name(cells[0]) in known
-        )
-        (_, header), *rows = sheet.rows[next(headers, 0) :]
+        known, top = KNOWN.get(stem, set()) | {"name"}, [cells for _, cells in sheet.rows[:TITLE_ROWS]]
+        named = [k for k, cells in enumerate(top) if known.intersection(map(as_name, cells))]
+        wide = [k for k, cells in enumerate(top) if not all(map(is_blank, cells[1:]))]
+        (_, header), *rows = sheet.rows[next(iter(named or wide), 0) :]
         while len(header) > 1 and is_blank(header[-1]):
             header = header[:-1]
         for number, cells in rows:

@@ -152,9 +152,10 @@ class Fleet:
             if self.committable[k]:
                 fields[f"{native}_limit_mw"] = switch_mw = size * (1.0 if np.isnan(switch) else switch)
                 if switch_mw - ramp_mw.min() > low.min(initial=np.inf) + 1e-6:
-                    log.note(_STRICTER, [name] if name not in log.notes.get(_STRICTER, ())[-1:] else [])
+                    log.note(_STRICTER, [name])
             if is_on and np.isnan(own["p_init"]):
                 ramp_mw[0] = np.inf
+                log.note("As in PyPSA, these have no p_init, and so no ramp limit into the first period: {}.", [name])
             fields[f"ramp_{way}_mw_per_h"] = as_series(ramp_mw / self.network.step_h)
         if low.size and fields.get("startup_limit_mw", np.inf) < low.min() - 1e-9:
             del fields["startup_limit_mw"]

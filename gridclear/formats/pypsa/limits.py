@@ -38,7 +38,7 @@ def add_global_constraints(
         rules.ids, *columns, rules.texts("sense", "=="), rules.numbers("constant", 0.0).tolist(), strict=True
     ):
         element = place(rules.name, name)
-        if kind in _ON_EXPANSION:
+        if kind in _ON_EXPANSION or (sense, constant) in (("<=", np.inf), (">=", -np.inf)):
             continue
         if kind not in ("primary_energy", "operational_limit"):
             log.refuse(element, "type", f"{quote(kind)} is not modelled; primary_energy and operational_limit are")
@@ -52,13 +52,19 @@ def add_global_constraints(
             if column not in carriers.keys and key != "co2_emissions":
                 log.refuse(element, "carrier_attribute", f"the carriers have no attribute {quote(key)}")
             rates = dict(zip(carriers.ids, carriers.numbers(column, 0.0).tolist(), strict=True))
+        used = [carrier for names in (units.texts("carrier"), *(r.carriers for r in reservoirs)) for carrier in names]
+        unlisted, spellings = [c for c in dict.fromkeys(used) if c and c not in rates], {as_name(c): c for c in rates}
+        for carrier in (carrier for carrier in unlisted if as_name(carrier) in spellings):
+            log.refuse(element, "", f"counts {quote(spellings[as_name(carrier)])}, but some write it {quote(carrier)}")
+        if kind == "primary_energy":
+            log.note("These carriers are not in the list of carriers, so count for nothing in a limit: {}.", unlisted)
         weights = np.array([rates.get(carrier, 0.0) for carrier in units.texts("carrier")])
         if kind == "primary_energy":
             weights[weights != 0] /= network.constant(units.where(weights != 0), "efficiency", 1.0)
         terms = _outputs(outputs, weights * network.weighting("generators") / network.step_h)
         for reservoir in reservoirs:
             terms |= _depletion(network, reservoir, rates, name)
-        if terms and np.isfinite(constant):
+        if terms:
             _add(network, name, terms, dict.fromkeys(_SIDES[sense], constant))
         else:
             log.note("These global constraints limit nothing, and are left out: {}.", [name])

@@ -40,8 +40,7 @@ class NetCdf:
 
         @cache
         def load(key: str) -> Any:
-            values = self._read(f"{table}_{key}", len(ids))
-            return values.tolist()
+            return self._read(f"{table}_{key}", len(ids)).tolist()
 
         return Components(table, ids, [match[1] for match in found if match], load, self.log)
 

@@ -130,6 +130,8 @@ class Network:
     def _calendar(self, times: list[datetime]) -> dict[str, Any]:
         clock = Clock.of({"time_zone": self.options.time_zone, "step_minutes": 60 * self.step_h})
         if not times:
+            if self.store.labels not in (["now"], [str(k) for k in range(self.store.periods)]):
+                self.log.note("The snapshots are not dates, so the result has no timestamps: {}.", self.store.labels)
             return {}
         try:
             return clock.fit(times).settings()

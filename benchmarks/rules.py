@@ -57,11 +57,8 @@ def limits(document: Document, plain: gridclear.Result, rng: np.random.Generator
         f"thermal_units.{k}": sum(unit["output_mw"]) * plain["step_minutes"] / 60
         for k, unit in plain["thermal_units"].items()
     }
-    busy = [
-        f"thermal_units.{k}"
-        for k, unit in plain["thermal_units"].items()
-        if np.mean(np.array(unit["output_mw"]) > 0) > 0.5
-    ]
+    free = [k for k, unit in document["thermal_units"].items() if not np.any(unit.get("must_run"))]
+    busy = [f"thermal_units.{k}" for k in free if np.median(plain["thermal_units"][k]["output_mw"]) > 0]
     chosen = rng.permutation(busy)[:COUNT].tolist()
     table: Document = {unit: {"terms": {unit: 1}, "max": 0.8 * made[unit], "over": "day"} for unit in chosen}
     rate = dict(zip(made, rng.choice([0, 0.4, 0.6, 1.0], len(made)).tolist(), strict=True))

@@ -18,6 +18,13 @@ class PriceParts(NamedTuple):
     loss: Floats
     loss_factor: Floats
 
+    def follow_loss_factors(self) -> bool:
+        """They do not where the last dispatch was still far from its base flows."""
+        if not self.loss.any():
+            return True
+        size = abs(self.loss_factor).max(0) * abs(self.energy + self.congestion + self.loss).max(0)
+        return bool((abs(self.loss + self.energy * self.loss_factor) <= 0.14 * size + 0.009).all())
+
 
 def island_of_bus(case: Case) -> Ints:
     """[bus, T]: the number of each bus's island. HVDC links do not join islands."""

@@ -77,7 +77,7 @@ def build_result(
             timestamps=_timestamps(case),
             options=options.model_dump(),
             price_reference="load-weighted" if options.reference_bus is None else f"bus {options.reference_bus}",
-            price_rules=2 if prices.chosen else 1,
+            price_rules=2 if prices.chosen and parts.follow_loss_factors() else 1,
             **tables,
             buses=_buses(case, schedule, prices, parts),
             lines=lines,

@@ -9,13 +9,16 @@ from gridclear.case.arrays import FREE, Bools, Floats, Status
 from gridclear.clock import Clock
 from gridclear.dispatch.dispatch import Guess
 from gridclear.dual.lagrangian import Relaxation
-from gridclear.errors import InfeasibleError
+from gridclear.errors import InfeasibleError, SolverError
 from gridclear.resources.terms import fractional
 from gridclear.search.bounds import Bound
 from gridclear.search.branching.tree import Tree, node_of
 from gridclear.search.columns.master import Master
 from gridclear.search.rounding import submit_rounded
 from gridclear.search.scheduler import Scheduler, Task
+
+ENDLESS = 100
+"""Multipliers this many times the dearest penalty send a case with no schedule so far to the MIP, which can prove that."""
 
 
 class Root(Task):
@@ -26,6 +29,7 @@ class Root(Task):
     def __init__(self, scheduler: Scheduler) -> None:
         self.scheduler, self.search = scheduler, scheduler.search
         self.relaxation: Relaxation | None = None
+        self._first_price = scheduler.base.typical_price
         self._stretches = [60, 40, 20, 10, 10, 5, 5, 5, 3, 2]
 
     def solve(self) -> Relaxation | None:
@@ -57,6 +61,12 @@ class Root(Task):
         self.search.raise_bound(Bound.of(root.at))
         self.search.stand_by(root.at.duals)
         self.search.log("root after %d rounds", self.scheduler.rounds[self.name])
+        duals, dearest = root.at.duals, max(self.search.context.dearest_penalty, self._first_price)
+        highest = max(
+            abs(part).max(initial=0) for part in (duals.balance, duals.requirement, duals.congestion, duals.sums)
+        )
+        if highest > ENDLESS * dearest and not root.finished and not self.search.first_schedule_s:
+            raise SolverError("its multipliers grow without end, as they do where there is no schedule")
 
 
 class Exploration:

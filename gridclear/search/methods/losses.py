@@ -139,7 +139,7 @@ def _settle(search: Search, found: Dispatch, accuracy: float) -> Search | None:
                 return other
             settled, search, found = (other, step), other, step
             search.log("losses: %.2f, within %.2g", found.cost, missed := disagreement(case, found.schedule, 1e-6))
-            if missed <= 4 * accuracy:
+            if missed <= 4 * accuracy and _barely_steadied(found):
                 break
     if settled is None:
         return None
@@ -149,6 +149,14 @@ def _settle(search: Search, found: Dispatch, accuracy: float) -> Search | None:
         Bound.of(Lagrangian(search.context).evaluate(search.best_duals or found.duals, search.context.forced))
     )
     return search
+
+
+def _barely_steadied(found: Dispatch) -> bool:
+    """Whether steadying moves the prices by far less than the losses do."""
+    assert found.lp is not None
+    price, delivery = network_price(found.context, found.lp.duals), found.context.network.delivery
+    moved = np.ptp(price - network_price(found.context, found.duals), axis=0)
+    return bool((moved <= 0.1 * np.ptp(delivery, axis=0) * abs(price).max(0) + 0.002 * found.context.case.step_h).all())
 
 
 def _steadied(old: Context, new: Context, found: Dispatch, accuracy: float, clock: Clock) -> Dispatch | None:

@@ -11,14 +11,15 @@ UPWARD, DOWNWARD = ("spinning", "non_spinning", "ramp_up"), ("spinning_down", "r
 
 
 def awkward_case(
-    seed, *, units=3, periods=4, buses=None, network=True, products=True, storage=True, hard=True, rules=()
+    seed, *, units=3, periods=4, buses=None, network=True, products=True, storage=True, hard=True, rules=None
 ):
     """A native document.
 
     network=False leaves one bus. products=False leaves thermal units, profiled units and at most one
     spinning reserve, with no shut-down costs, HVDC links, interfaces or phase shifts. storage=False
     leaves out storage and block orders. hard=False puts a penalty on every limit, so the case is all
-    but surely feasible. `rules` names those of `RULES` to add.
+    but surely feasible. `rules` names those of `RULES` to add. By default about half of the cases with
+    products get some of them, but never losses, whose plain formulation needs a result's base flows.
     """
     maker = _Maker(seed, periods, products, hard)
     count = 1 if not network else buses or maker.rng.randint(2, 5)
@@ -37,10 +38,17 @@ def awkward_case(
         case |= maker.grid()
     if products and storage:
         case["block_orders"] = maker.some("o", maker.block_order, 0.3)
+    if rules is None:
+        rules = some_rules(seed) if products and maker.chance(0.55) else ()
     for rule in RULES:
         if rule in rules:
             _add(maker, rule, case)
     return {key: value for key, value in case.items() if value != {}}
+
+
+def some_rules(seed):
+    rng = random.Random(seed)
+    return [rule for rule in RULES if rule != "losses" and rng.random() < 0.45]
 
 
 def _add(maker, rule, case):

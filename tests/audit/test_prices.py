@@ -207,7 +207,10 @@ def test_a_resource_would_move_when_clearing_it_at_the_prices_earns_more(table):
     """It never would otherwise. Only for storage that holds reserve may a gain go unseen."""
     verdicts = []
     for seed in range(60):
-        source, rng = awkward_case(seed, network=False), random.Random(seed)
+        source, rng = (
+            awkward_case(seed, network=False, rules=["inflow", "ramp_series"] * (seed % 2)),
+            random.Random(seed),
+        )
         if not (name := next(iter(source.get(table, ())), None)):
             continue
         element = source[table][name]

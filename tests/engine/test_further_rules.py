@@ -9,17 +9,14 @@ import pytest
 from gridclear.formats import parse_case
 from tests.engine.cases import at_most, cost_of, exactly, same_cost, seeds
 from tests.engine.plain import PlainMarket, base_flows
-from tests.further_rules import RULES
-from tests.generators import awkward_case
+from tests.generators import awkward_case, some_rules
 
 STEP = 0.05
 
 
 def with_rules(seed, *rules, **shape):
     """A document with these rules, and some of the others but losses."""
-    rng = random.Random(seed)
-    others = [rule for rule in RULES if rule != "losses" and rng.random() < 0.4]
-    return awkward_case(seed, **{"periods": 3, "rules": (*rules, *others)} | shape)
+    return awkward_case(seed, **{"periods": 3, "rules": (*rules, *some_rules(seed))} | shape)
 
 
 def slopes(plain, on, column):

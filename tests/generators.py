@@ -17,9 +17,9 @@ def awkward_case(
 
     network=False leaves one bus. products=False leaves thermal units, profiled units and at most one
     spinning reserve, with no shut-down costs, HVDC links, interfaces or phase shifts. storage=False
-    leaves out storage and block orders. hard=False puts a penalty on every limit, so the case is all
-    but surely feasible. `rules` names those of `RULES` to add. By default about half of the cases with
-    products get some of them, but never losses, whose plain formulation needs a result's base flows.
+    leaves only thermal units with yes-or-no decisions. hard=False puts a penalty on every limit, so
+    the case is all but surely feasible. `rules` names those of `RULES` to add. By default about half
+    of the cases with products get some, but never losses, whose plain form needs a result's flows.
     """
     maker = _Maker(seed, periods, products, hard)
     count = 1 if not network else buses or maker.rng.randint(2, 5)
@@ -40,6 +40,7 @@ def awkward_case(
         case["block_orders"] = maker.some("o", maker.block_order, 0.3)
     if rules is None:
         rules = some_rules(seed) if products and maker.chance(0.55) else ()
+        rules = [rule for rule in rules if storage or rule != "link_terms"]
     for rule in RULES:
         if rule in rules:
             _add(maker, rule, case)

@@ -65,7 +65,8 @@ def check_screen(case, rng):
 
 @seeds(30)
 def test_screening_finds_each_worst_breach_and_its_row(seed):
-    check_screen(awkward(seed, units=1 + seed % 5, buses=2 + seed % 19), np.random.default_rng(seed))
+    rules = ("link_terms", "hubs", "unit_outages")[: seed % 4]  # which widen or narrow what a bus can inject
+    check_screen(awkward(seed, units=1 + seed % 5, buses=2 + seed % 19, rules=rules), np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize("smallest", [contingent.STORED_FACTOR, 0.4])

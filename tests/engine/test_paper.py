@@ -98,7 +98,7 @@ def test_theorems_1_and_2_and_the_break_even_match_brute_force(points):
 
 def single_period_optimum(context, t):
     model = single_period_model(context, t)[0]
-    model.slacks.add(np.ones((2, context.grid.buses, 1), bool))
+    model.slacks.add(np.ones((2, len(context.case.buses.ids), 1), bool))
     while True:
         mip = model.program.freeze()
         answer = solve_mip(mip, None, MipSettings(gap=0, seconds=60), lambda news: None)

@@ -15,7 +15,7 @@ from gridclear.formats.components import Components, Log
 from gridclear.formats.hdf5 import Hdf5
 from gridclear.formats.tables.cells import as_text
 
-_SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+_SECONDS: dict[str, float] = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
 

@@ -64,6 +64,7 @@ def add_stores(network: Network, buses: Components) -> Reservoirs:
     network.log.note(f"The power of these stores is limited to {MAX_MW:g} MW: {{}}.", stores.named(rate > MAX_MW))
     rate = np.broadcast_to(np.minimum(rate, MAX_MW)[:, None], price.shape)
     fields = {"max_charge_mw": rate, "max_discharge_mw": rate, "discharge_cost": price, "charge_cost": -price}
+    network.log.note("A store may charge and discharge at once, and its p is the difference: {}.", stores.ids)
     elements, cyclic, kept = _add(network, buses, stores, fields, low, high, ("e_initial", "e_set", "e_cyclic"))
     of_bus = buses.texts("carrier", "AC")
     carriers = [

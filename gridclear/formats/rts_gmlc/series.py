@@ -26,7 +26,8 @@ class Series:
 
     def __init__(self, bundle: Bundle, folder: str, pointers: Components, per_day: int, options: Conversion) -> None:
         self.log: Log = pointers.log
-        self.per_day, self.paths = per_day, {}
+        self.per_day = per_day
+        self.paths: dict[Key, str] = {}
         columns = (pointers.texts(key) for key in ("category", "parameter", "object", "data_file"))
         for simulation, category, parameter, name, written in zip(pointers.ids, *columns, strict=True):
             if as_name(simulation) == "real_time":

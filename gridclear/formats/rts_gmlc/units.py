@@ -128,7 +128,8 @@ class Fleet:
 
 def _cost_points(row: dict[str, float]) -> list[tuple[float, float]]:
     """Heat rates are in BTU/kWh: an average one up to the first point, and an incremental one up to each later."""
-    points, mw, cost, rate = [], 0.0, 0.0, row["hr_avg_0"]
+    points: list[tuple[float, float]] = []
+    mw, cost, rate = 0.0, 0.0, row["hr_avg_0"]
     while not math.isnan(share := row.get(f"output_pct_{len(points)}", math.nan)):
         if math.isnan(rate):
             raise CurveError(f"point {len(points)} has no incremental heat rate")

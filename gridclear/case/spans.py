@@ -11,6 +11,7 @@ import numpy as np
 from gridclear.case import schema
 from gridclear.case.arrays import Case, Floats
 from gridclear.case.columns import Source
+from gridclear.case.constraints import NO_BOUND
 from gridclear.case.findings import Findings
 from gridclear.case.outages import outage_spans
 from gridclear.case.times import period_starts
@@ -19,6 +20,8 @@ Document = dict[str, Any]
 
 FINAL_LEVELS = "final_min_level_mwh", "final_max_level_mwh"
 _MIDNIGHT = datetime(2001, 1, 1)
+_OUT_OF_REACH = NO_BOUND / 10
+"""A row that is cut short has such bounds: it may still have a price, but it cannot be broken."""
 
 
 class Spans:
@@ -33,11 +36,11 @@ class Spans:
     def cut(self, first: int, end: int, tables: Iterable[str] = schema.TABLES) -> Document:
         """Periods `first` to `end` - 1, with the case's initial state, and dated so that its days are the case's.
 
-        Final levels, and the bounds of a constraint's row, stay only if the span has all their periods.
+        Final levels, and the bounds of a constraint's row, hold only if the span has all their periods.
         """
         span, whole = slice(first, end), self.document
         header = {key: value for key, value in whole.items() if key not in schema.TABLES}
-        cut = _cut(header, schema.CaseDocument, span) | {"periods": end - first}
+        cut: Document = _cut(header, schema.CaseDocument, span) | {"periods": end - first}
         cut["start_time"] = self._starts[first].isoformat()
         cut.pop("initial_state_time", None)
         if self.case.start_time is None:
@@ -79,7 +82,10 @@ class Spans:
         rows = np.arange(row[first], row[end - 1] + 1)
         whole = (np.searchsorted(row, rows) >= first) & (np.searchsorted(row, rows, "right") <= end)
         initial = constraints.initial_mwh[rows]
-        low, high = (np.where(whole, mwh[rows] + initial, np.inf) for mwh in (constraints.min_mwh, constraints.max_mwh))
+        low, high = (
+            np.where(whole | np.isinf(mwh[rows]), mwh[rows] + initial, sign * _OUT_OF_REACH)
+            for sign, mwh in ((-1, constraints.min_mwh), (1, constraints.max_mwh))
+        )
         return {"min": listed(low), "max": listed(high), "initial_mwh": float(initial[0])}
 
 

@@ -68,7 +68,8 @@ def _day_ahead_state(case: Case, document: Document, ahead: DayAhead) -> Thermal
     state = {"initial_status_h": status_h.round(10), "initial_output_mw": mw, "after_outage": released}
     state["initial_starts"] = starts
     own = np.array([period < 0 and "initial_status_h" in unit for unit in document.get(_TABLE, {}).values()], bool)
-    return replace(units, **{field: np.where(own, getattr(units, field), value) for field, value in state.items()})
+    chosen: dict[str, Any] = {field: np.where(own, getattr(units, field), value) for field, value in state.items()}
+    return replace(units, **chosen)
 
 
 def _follow(case: Case, units: ThermalUnits, wanted: Bools) -> tuple[Bools, Floats]:

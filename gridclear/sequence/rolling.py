@@ -163,8 +163,8 @@ class _Run:
         level = Series(result).whole("storage_units", "level_mwh", case.storage.ids)[:, kept - 1]
         self._level = level.clip(reach.least[:, window.seam - 1], reach.most[:, window.seam - 1])
         self._handover = handover
-        for k in np.flatnonzero(case.block_orders.mw[:, window.first : window.seam].any(1)):
-            name = case.block_orders.ids[k]
+        for order in np.flatnonzero(case.block_orders.mw[:, window.first : window.seam].any(1)):
+            name = case.block_orders.ids[order]
             self._accepted[name] = result["block_orders"][name]["accepted"]
         for k in self._shares.spanning:
             mw = weighted_sum_mw(self._spans.document["constraints"][case.constraints.ids[k]]["terms"], result)

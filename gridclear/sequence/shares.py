@@ -37,7 +37,7 @@ class Shares:
         Unless `strict`, that is a soft twin, which gives way before load is shed; the constraint itself then leaves
         for later only what its terms cannot do without.
         """
-        limits, holders = self.case.constraints, {}
+        limits, holders = self.case.constraints, dict[str, str]()
         for k in self.spanning:
             name, row = limits.ids[k], limits.row[k]
             rows, hard = np.arange(row[first], row[end - 1] + 1), np.isinf(limits.penalty[row[first]])

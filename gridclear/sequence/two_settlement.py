@@ -41,10 +41,10 @@ def settle_both(case: Case, result: Result, ahead: DayAhead) -> None:
         if table == "buses":
             table, columns["payment"] = "loads", -energy
         else:
-            cost = now.numbers(f"settlement.{table}", "cost", ids)
-            profit, rounding = energy + sum(reserve) - cost, 1e-6 + 1e-10 * (abs(energy) + abs(cost))
+            cost, both = now.numbers(f"settlement.{table}", "cost", ids), reserve[0] + reserve[1]
+            profit, rounding = energy + both - cost, 1e-6 + 1e-10 * (abs(energy) + abs(cost))
             loss = np.where((-profit > rounding) & (table != "virtual_bids"), -profit, 0.0)
-            columns |= {"energy_revenue": energy, "reserve_revenue": sum(reserve), "profit": profit, "make_whole": loss}
+            columns |= {"energy_revenue": energy, "reserve_revenue": both, "profit": profit, "make_whole": loss}
             make_whole += float(loss.sum())
         for name, row in zip(ids, (np.column_stack(list(columns.values())) + 0.0).tolist(), strict=True):
             settlement[table][name] |= zip(columns, row, strict=True)

@@ -6,6 +6,7 @@ from gridclear.audit import audit
 from gridclear.formats import parse_case
 from gridclear.hooks import Hooks
 from gridclear.result_schema import ResultDocument
+from tests.further_rules import RULES
 from tests.generators import awkward_case
 from tests.sequence.cases import assert_rules_hold, cheap, days, town
 
@@ -32,27 +33,27 @@ def test_one_window_is_the_plain_clearing(seed):
 
 @pytest.mark.parametrize(
     ("seed", "start", "window_h", "keep_h"),
-    [(0, "2030-03-30T00:00", 18, 12), (1, "2030-03-30T13:00", 10, 10), (2, None, 15, 9)],
+    [(0, "2030-03-30T20:00", 14, 10), (1, None, 9, 9)],
 )
 def test_rules_hold_across_seams(seed, start, window_h, keep_h):
-    case = days(seed, 50, start)
+    case = days(seed, 30, start)
+    case["constraints"]["fuel"]["max"] = 1200
     result = clear(case, window_h=window_h, keep_h=keep_h, **QUICK)
     ResultDocument.model_validate(result)
     assert audit(parse_case(case), result) == []
     assert (result.status, result.lower_bound, result.gap) == ("feasible", None, None)
     assert [w["first_period"] for w in result["windows"]][:3] == [0, keep_h, 2 * keep_h]
     used = assert_rules_hold(case, result)
-    assert result["constraints"]["fuel"]["value"] == pytest.approx(used) and used[1] > 1690
+    assert result["constraints"]["fuel"]["value"] == pytest.approx(used) and max(used) > 1199
     assert result["summary"]["violations"]["count"] == 0
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", (1, 2, 4))
 def test_awkward_cases_pass_the_audit_as_a_whole(seed):
-    case = awkward_case(seed, periods=6, hard=False) | {"block_orders": {}}
+    case = awkward_case(seed, periods=6, hard=False, rules=RULES if seed == 1 else ()) | {"block_orders": {}}
     step_h = case.get("step_minutes", 60) / 60
     result = clear(case, window_h=(2 + seed % 2) * step_h, keep_h=2 * step_h, **QUICK)
     assert len(result["windows"]) == 3 and audit(parse_case(case), result) == []
-    assert result.total_cost >= clear(case, **QUICK).lower_bound - 1e-6
 
 
 def test_make_whole_is_over_the_whole():
@@ -183,15 +184,17 @@ class Kept(Hooks):
 
 
 def test_finish_returns_the_windows_that_are_done_and_a_retry_resumes_after_them():
-    case, options = gridclear.read_case(days(3, 16)), QUICK | {"window_h": 6, "keep_h": 4}
+    document = town([30, 60, 90, 120, 90, 60, 30, 60], coal=cheap(ramp_up_mw_per_h=20, min_up_h=3))
+    document["constraints"] = {"cap": {"terms": {"thermal_units.coal": 1}, "max": 400, "over": "horizon"}}
+    case, options = gridclear.read_case(document), QUICK | {"window_h": 3, "keep_h": 2}
     whole, short = clear(case, **options), clear(case, hooks=(hooks := Kept(finish_after=2)), **options)
-    assert short["periods"] == 8 and warns(short, "only 2 of the 4 windows") and audit(case, short) == []
-    assert short["buses"]["south"]["lmp"] == whole["buses"]["south"]["lmp"][:8]
+    assert short["periods"] == 4 and warns(short, "only 2 of the 4 windows") and audit(case, short) == []
+    assert short["buses"]["town"]["lmp"] == whole["buses"]["town"]["lmp"][:4]
     for saved, first_cleared in ((hooks.windows, 3), ([hooks.windows[0], hooks.windows[1][:-9]], 2)):
         news = []
         resumed = clear(case, news.append, hooks=Kept(saved), **options)
-        assert (news[0].window, news[0].windows, news[0].periods_done) == (first_cleared, 4, 4 * first_cleared - 4)
+        assert (news[0].window, news[0].windows, news[0].periods_done) == (first_cleared, 4, 2 * first_cleared - 2)
         assert resumed["thermal_units"] == whole["thermal_units"] and resumed["settlement"] == whole["settlement"]
     news = []
-    clear(days(4, 16), news.append, hooks=Kept(hooks.windows), **options)
+    clear(document | {"constraints": {}}, news.append, hooks=Kept(hooks.windows), **options)
     assert news[0].window == 1

@@ -86,8 +86,8 @@ def real_time(day: Document, hours: list[int]) -> bool:
             seconds.append(time.perf_counter() - started)
             print(
                 f"hour {hour}{', after the last' * bool(after)}: {seconds[-1]:.1f} s from submit to result; "
-                f"accepted in {accepted - started:.1f} s, cleared in {result['timings']['total']:.1f} s; {result['status']}, "
-                f"{result['summary']['violations']['count']} violations"
+                f"accepted in {accepted - started:.1f} s, cleared in {result['timings']['total']:.1f} s; "
+                f"{result['status']}, {result['summary']['violations']['count']} violations"
             )
     return max(seconds) < 10
 

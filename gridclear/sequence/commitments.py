@@ -14,13 +14,13 @@ _TABLE = "thermal_units"
 _TOLERANCE_MW, _TOLERANCE_H = 1e-6, 1e-9
 
 
-def thermal_changes(case: Case, document: Document, ahead: DayAhead) -> tuple[dict[str, Any], list[str]]:
-    """The fields to set for each unit, and warnings."""
+def thermal_changes(case: Case, document: Document, ahead: DayAhead) -> tuple[dict[str, Any], Floats, list[str]]:
+    """The fields to set for each unit, the [unit, T] least that it can then make, and warnings."""
     units = case.thermal if document.get("initial_state_time") else _day_ahead_state(case, document, ahead)
     planned = ahead.series(_TABLE, "on", units.ids) > 0.5
     wanted = np.where(units.forced == FREE, planned, units.forced == 1)
     on, least_mw = _follow(case, units, wanted)
-    caps, offers = _caps_for_later_stops(case, ahead, on, least_mw), case.thermal_offers
+    caps, offers = _caps_for_later_stops(case, ahead, on, least_mw[:, -1]), case.thermal_offers
     offline = set(offers.unit[case.reserves.kind[offers.product] == ReserveKind.NON_SPINNING].tolist())
     changes = {}
     for k, name in enumerate(units.ids):
@@ -42,7 +42,7 @@ def thermal_changes(case: Case, document: Document, ahead: DayAhead) -> tuple[di
         ),
     )
     named = (([units.ids[k] for k in np.flatnonzero(where.any(1) & ~units.fast_start)], text) for where, text in found)
-    return changes, [f"{text}: {some(names)}." for names, text in named if names]
+    return changes, least_mw * ~units.fast_start[:, None], [f"{text}: {some(names)}." for names, text in named if names]
 
 
 def _series(flags: Bools) -> bool | list[bool]:
@@ -73,9 +73,10 @@ def _day_ahead_state(case: Case, document: Document, ahead: DayAhead) -> Thermal
 
 
 def _follow(case: Case, units: ThermalUnits, wanted: Bools) -> tuple[Bools, Floats]:
-    """The commitment, with each start and stop put off until the unit's rules allow it; and the least final output."""
+    """The commitment, with each start and stop put off until the unit's rules allow it; and the least output."""
     on, hours, least = units.initial_status_h > 0, abs(units.initial_status_h), units.initial_output_mw
     released, starts, followed = units.after_outage, units.starts_allowed(case.day), np.empty_like(wanted)
+    least_mw = np.empty(wanted.shape)
     for t, day in enumerate(case.day):
         may_stop = (hours >= units.min_up_h - _TOLERANCE_H) & (least <= units.shutdown_limit_mw + _TOLERANCE_MW)
         may_start = (released | (hours >= units.min_down_h - _TOLERANCE_H)) & (starts[:, day] > 0)
@@ -84,9 +85,9 @@ def _follow(case: Case, units: ThermalUnits, wanted: Bools) -> tuple[Bools, Floa
         )
         starts[:, day] -= now & ~on
         least = np.where(on, least - units.ramp_down_mw_per_h[:, t] * case.step_h, 0)
-        least = np.clip(least, units.min_mw[:, t], units.max_mw[:, t]) * now
+        least = least_mw[:, t] = np.clip(least, units.min_mw[:, t], units.max_mw[:, t]) * now
         on, hours, released = now, hours * (now == on) + case.step_h, (released | units.out[:, t]) & ~now
-    return followed, least
+    return followed, least_mw
 
 
 def _caps_for_later_stops(case: Case, ahead: DayAhead, on: Bools, least_mw: Floats) -> Floats:

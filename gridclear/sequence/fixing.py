@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.case.arrays import Case
+from gridclear.case.arrays import Case, Floats
 from gridclear.case.spans import FINAL_LEVELS, Document, listed
 from gridclear.sequence.commitments import thermal_changes
 from gridclear.sequence.levels import Reach, day_ahead_levels, day_ahead_path, final_level_warnings
@@ -14,11 +14,13 @@ from gridclear.sequence.positions import virtuals_of
 
 Changes = dict[str, Any]
 
+_UNITS = "thermal_units"
 
-def real_time_changes(case: Case, ahead: DayAhead) -> tuple[Changes, Changes, list[str]]:
-    """With the guides that stand for the rest of the day, and without them; and warnings."""
+
+def real_time_changes(case: Case, ahead: DayAhead) -> tuple[list[Changes], list[str]]:
+    """With all the guides that stand for the rest of the day, and then with fewer; and warnings."""
     document, orders = case.document(), case.block_orders.ids
-    units, warnings = thermal_changes(case, document, ahead)
+    units, least_mw, warnings = thermal_changes(case, document, ahead)
     accepted = ahead.series.numbers("block_orders", "accepted", orders) > 0.5
     fixed = {
         "thermal_units": units,
@@ -28,12 +30,13 @@ def real_time_changes(case: Case, ahead: DayAhead) -> tuple[Changes, Changes, li
     if ahead.hours_left:
         warnings += final_level_warnings(document.get("storage_units", {}))
 
-    def changes(guided: bool) -> Changes:
-        own = {"storage_units": _storage(case, document, ahead, guided)}
-        own["constraints"] = _limits(case, document, ahead, guided)
-        return {table: entries for table, entries in (fixed | own).items() if entries}
-
-    return changes(True), changes(False), warnings
+    choices: list[Changes] = []
+    for storage, limits in ((True, True), (True, False), (False, False)):
+        own = {"storage_units": _storage(case, document, ahead, storage)}
+        own["constraints"] = _limits(case, document, ahead, least_mw, limits)
+        if (changes := {table: entries for table, entries in (fixed | own).items() if entries}) not in choices:
+            choices.append(changes)
+    return choices, warnings
 
 
 def _storage(case: Case, document: Document, ahead: DayAhead, guided: bool) -> Changes:
@@ -63,9 +66,11 @@ def _without_final_levels(case: Case, units: Document) -> Case:
     return replace(case, storage=replace(case.storage, **bounds))
 
 
-def _limits(case: Case, document: Document, ahead: DayAhead, guided: bool) -> Changes:
-    """A day's or the horizon's limit counts what came before. Guided, it leaves the rest what was planned for it."""
+def _limits(case: Case, document: Document, ahead: DayAhead, least_mw: Floats, guided: bool) -> Changes:
+    """A day's or the horizon's limit counts what came before. Guided, it leaves the rest what was planned for it, as
+    far as slow units can ramp down to that. Otherwise it leaves the rest only their minimum outputs."""
     limits, changes, carried = case.constraints, {}, bool(document.get("initial_state_time"))
+    units = case.thermal
     for k, name in enumerate(limits.ids):
         if (over := limits.over[k]) == "period":
             continue
@@ -73,12 +78,23 @@ def _limits(case: Case, document: Document, ahead: DayAhead, guided: bool) -> Ch
         planned_mw = ahead.series.weighted(stated["terms"])
         first, last = ((ahead.day == day) | (over == "horizon") for day in case.day[[0, -1]])
         before = float(planned_mw * first @ ahead.hours_within(0, ahead.begin_h))
-        later = float(planned_mw * last @ ahead.hours_within(ahead.end_h, np.inf))
+        later_h, seen = last * ahead.hours_within(ahead.end_h, np.inf), limits.row[k] == rows[-1]
         low, high = (mwh[rows] + limits.initial_mwh[rows] for mwh in (limits.min_mwh, limits.max_mwh))
-        if guided:
-            low[-1], high[-1] = low[-1] - later, high[-1] - later
-        elif ahead.hours_within(ahead.end_h, np.inf) @ last > 1e-6:
-            low[-1], high[-1] = -np.inf, high[-1] - min(later, 0)
         initial = float(limits.initial_mwh[rows[0]]) + (0 if carried else before)
+        weight, later = _thermal_weights(case, k), float(planned_mw @ later_h)
+        if guided:
+            mw = planned_mw[ahead.series.index] + weight @ (least_mw - ahead.series(_UNITS, "output_mw", units.ids))
+            floor = initial * (len(rows) == 1) + mw[seen].sum() * case.step_h + 1e-6
+            low[-1], high[-1] = low[-1] - later, max(high[-1] - later, min(floor, high[-1]))
+        elif later_h.sum() > 1e-6:
+            on = ahead.series.whole(_UNITS, "on", units.ids) * ~units.fast_start[:, None]
+            low[-1], high[-1] = -np.inf, high[-1] - min(later, weight * units.min_mw[:, -1] @ on @ later_h)
         changes[name] = {"min": listed(low), "max": listed(high), "initial_mwh": initial}
     return changes
+
+
+def _thermal_weights(case: Case, constraint: int) -> Floats:
+    """[unit]: those that are positive."""
+    limits = case.constraints
+    own = (limits.term_constraint == constraint) & (np.array(limits.term_table) == _UNITS)
+    return np.bincount(limits.term_element[own], limits.term_weight[own], len(case.thermal.ids)).clip(min=0) * 1.0

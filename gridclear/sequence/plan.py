@@ -51,6 +51,7 @@ def _check_block_orders(case: Case, windows: list[Window], findings: Findings) -
         if last >= (window := windows[np.searchsorted(seams, first, "right")]).end:
             cause = (
                 f"runs to period {last}, beyond the window that must accept or reject all of it, which ends with "
-                f"period {window.end - 1}; raise window_h to {(last + 1 - window.first) * case.step_h:g}, or state `accepted`"
+                f"period {window.end - 1}; raise window_h to {(last + 1 - window.first) * case.step_h:g}, or state "
+                "`accepted`"
             )
             findings.add("block_orders", orders.ids[k], "mw", cause)

@@ -1,5 +1,6 @@
 """Clears a real-time case against a day-ahead result."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from gridclear.case.arrays import Case
 from gridclear.case.changes import changed
 from gridclear.case.findings import refusal
 from gridclear.clock import Clock
-from gridclear.errors import AuditError, InputError, Problem
+from gridclear.errors import AuditError, InfeasibleError, InputError, Problem
 from gridclear.hooks import Hooks
 from gridclear.market.report import build_result
 from gridclear.options import Options
@@ -33,17 +34,25 @@ _SAME_MW = 1e-6
 
 
 def clear_real_time(given: Case, ahead: DayAhead, options: Options, hooks: Hooks, progress: Report) -> Result:
-    clock, (strict, loose, warnings), cases = Clock(), real_time_changes(given, ahead), dict[bool, Case]()
+    clock, (choices, warnings), used = Clock(), real_time_changes(given, ahead), dict[bool, tuple[Case, Changes]]()
+
+    def cleared(k: int, seconds: float) -> Result:
+        case = _changed(given, choices[k])
+        used[not k] = case, choices[k]
+        if len(windows := plan_windows(case, options)) > 1:
+            return roll(case, windows, options, hooks, progress, day_ahead_path(case, ahead))
+        plain = dict(options) | {"window_h": None, "keep_h": None, "time_limit": seconds}
+        return clearing.clear(case, progress, hooks=Scoped(hooks, f"real time {k}"), **plain)
 
     def attempt(guided: bool, seconds: float) -> Result:
-        case = cases[guided] = _changed(given, strict if guided else loose)
-        if len(windows := plan_windows(case, options)) > 1:
-            return roll(case, windows, options, hooks, progress, day_ahead_path(case, ahead) if guided else None)
-        plain = dict(options) | {"window_h": None, "keep_h": None, "time_limit": seconds}
-        return clearing.clear(case, progress, hooks=Scoped(hooks, f"real time {guided}"), **plain)
+        if not guided and len(choices) > 2:
+            with suppress(InfeasibleError):
+                if not (result := cleared(1, seconds := seconds / 2))["summary"]["violations"]["shed_mwh"]:
+                    return result
+        return cleared(0 if guided else len(choices) - 1, seconds)
 
-    result, guided = with_guides(attempt, strict != loose, given.periods, options.time_limit, hooks)
-    case, changes = cases[guided], (strict if guided else loose) | result.get("case_changes", {})
+    result, guided = with_guides(attempt, len(choices) > 1, given.periods, options.time_limit, hooks)
+    case, changes = used[guided][0], used[guided][1] | result.get("case_changes", {})
     if result["periods"] < case.periods:
         case = changed(case, {"periods": result["periods"]})
     elif "windows" not in result:
@@ -52,8 +61,8 @@ def clear_real_time(given: Case, ahead: DayAhead, options: Options, hooks: Hooks
         )
     if not guided:
         warnings.append(
-            "Storage levels and energy that the day-ahead schedule keeps for later were given up, as load could not "
-            "be served without them."
+            "Energy that the day-ahead schedule keeps for later, under a limit or in storage, was released, as load "
+            "could not be served without it."
         )
     result["warnings"] += warnings
     result["case_changes"] = changes

@@ -141,7 +141,7 @@ def test_chained_runs_with_forecast_errors_balance_and_keep_the_daily_limit():
         revenue += result["settlement"]["thermal_units"]["coal"]["day_ahead_revenue"]
         coal_mwh += sum(result["thermal_units"]["coal"]["output_mw"]) / 2
     assert revenue == pytest.approx(ahead["settlement"]["thermal_units"]["coal"]["energy_revenue"])
-    assert result["constraints"]["fuel"]["value"] == pytest.approx([coal_mwh]) and coal_mwh == pytest.approx(350)
+    assert result["constraints"]["fuel"]["value"] == pytest.approx([coal_mwh]) and coal_mwh < 350.001
 
 
 @pytest.mark.parametrize(
@@ -203,3 +203,18 @@ def test_a_period_astride_two_or_a_unit_that_has_moved_is_refused():
     ahead["buses"]["north"]["lmp"].pop()
     with pytest.raises(InputError, match=r"day_ahead, buses.\*.lmp: is missing or malformed"):
         clear(case, day_ahead=ahead)
+
+
+@pytest.mark.parametrize(("load", "coal", "level"), [(60, 30, 20), (570, 90, 20), (620, 90, 0)])
+def test_energy_kept_for_later_is_released_only_to_serve_load(load, coal, level):
+    """Day-ahead, the second hour takes 70 of coal's 100 MWh and all that is stored. It needs at least 10."""
+    case = town([30, 590], coal=cheap(must_run=True))
+    case["storage_units"] = {"s": {"bus": "town", "max_level_mwh": 20, "initial_level_mwh": 20}}
+    case["storage_units"]["s"] |= {"max_charge_mw": 0, "max_discharge_mw": 20}
+    case["constraints"] = {"fuel": {"terms": {"thermal_units.coal": 1}, "max": 100, "over": "day"}}
+    case["thermal_units"]["coal"]["min_mw"] = [30, 10]
+    ahead = clear(case)
+    case["thermal_units"]["coal"]["min_mw"] = 10
+    result = clear(later(case, 0, 60, [load]), day_ahead=ahead)
+    assert result["thermal_units"]["coal"]["output_mw"] == pytest.approx([coal], abs=1e-4)
+    assert result["storage_units"]["s"]["level_mwh"] == pytest.approx([level], abs=1e-4)

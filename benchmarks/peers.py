@@ -41,7 +41,9 @@ def load(path: Path) -> Any:
 
 
 def optimised(network: Any) -> Any:
-    status = network.optimize(solver_name="highs", solver_options={"mip_rel_gap": 0}, log_to_console=False)
+    status = network.optimize(
+        solver_name="highs", solver_options={"mip_rel_gap": 0}, log_to_console=False, progress=False
+    )
     if status[0] != "ok":
         raise RuntimeError(f"PyPSA ends with {status}")
     return network

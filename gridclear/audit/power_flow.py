@@ -25,7 +25,7 @@ class PowerFlow:
 
     def flows(self, injection: Floats) -> Floats:
         """[line, T] from [bus, T]."""
-        flow = np.empty(self.lines.out.shape)
+        flow: Floats = np.empty(self.lines.out.shape)
         for base in self.bases:
             shift = (self.lines.shift_mw * base.live)[:, None]
             angles = base.factors.solve(injection[:, base.periods] - base.incidence.T @ shift)
@@ -48,7 +48,7 @@ class PowerFlow:
                 for own in base.topologies:
                     passed_on = own.gain @ relieved[np.ix_(own.rows, own.periods)]
                     charges[np.ix_(own.cut, own.periods)] = passed_on / base.susceptance[own.cut, None]
-            if len(periods := base.periods[charges.any(axis=0)[base.periods]]):
+            if len(periods := base.periods[charges[:, base.periods].any(axis=0)]):
                 effects[:, periods] = -base.factors.solve(base.flow_per_angle.T @ charges[:, periods])
         return effects - np.take_along_axis(effects, self.slack, axis=0)
 
@@ -71,7 +71,7 @@ class PowerFlow:
                 lost = [k for k in outage if own.live[k]]
                 if not own.live[line] or line in lost:
                     continue
-                both = [line, *lost]
+                both = np.array([line, *lost])
                 cut = base.across_varied[np.ix_(own.rows, both)]
                 angles = across[np.ix_(np.searchsorted(sent, lost), np.searchsorted(seen, both))]
                 flows = (angles + cut[:, 1:].T @ own.gain @ cut) * base.susceptance[both]

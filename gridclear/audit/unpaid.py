@@ -67,7 +67,7 @@ class _Trial:
         for kind in claims.kinds.values():
             moves = kind.would_move(moved)
             for trade in kind.trades() if moves.any() else ():
-                minds |= to_buses(self.case, trade.bus, 1.0 * moves) > 0
+                minds |= to_buses(self.case, trade.bus, moves.astype(np.float64)) > 0
         return minds
 
     def freely_moved(self, suspect: Suspect) -> int | None:

@@ -13,13 +13,8 @@ def read_seams(case: Case, result: dict[str, Any], findings: Findings) -> Bools:
     seams, windows, changes = np.zeros(case.periods, bool), result.get("windows"), result.get("case_changes")
     if windows is None:
         return seams
-    first, last = (
-        [
-            entry.get(key) if isinstance(entry, dict) else None
-            for entry in (windows if isinstance(windows, list) else ())
-        ]
-        for key in ("first_period", "last_period")
-    )
+    entries = [entry if isinstance(entry, dict) else {} for entry in windows] if isinstance(windows, list) else []
+    first, last = ([entry.get(key, "") for entry in entries] for key in ("first_period", "last_period"))
     spans = all(type(a) is type(b) is int and a <= b for a, b in zip(first, last, strict=True))
     if not spans or [*first, case.periods] != [0, *(period + 1 for period in last)]:
         findings.add("", "windows", "must hold each period once, in order")

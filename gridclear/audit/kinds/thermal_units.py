@@ -86,7 +86,7 @@ class Rule(Kind):
 
     def _starts_beyond_limit(self) -> Bools:
         day, made = self.case.day, np.cumsum(self.starts, axis=1)
-        on_earlier_days = (made - self.starts)[:, np.searchsorted(day, day)]
+        on_earlier_days: Ints = (made - self.starts)[:, np.searchsorted(day, day)]
         today = made - on_earlier_days + self.units.initial_starts[:, None] * (day == 0)
         return self.starts & (today > self.units.max_starts[:, None])
 

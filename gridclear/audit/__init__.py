@@ -55,7 +55,7 @@ def review_as_cleared(case: Case, result: Any, day_ahead: Any = None) -> Verdict
         penalties += balance.check_shed_and_spill(case, claims, findings)
         injection = balance.net_injection(case, claims)
         constraints = Constraints(
-            case, claims.constraints, claims.amounts(case.constraints.term_table), claims.seams.any()
+            case, claims.constraints, claims.amounts(case.constraints.term_table), bool(claims.seams.any())
         )
         penalties += constraints.check(findings)
         if lossy := case.losses or claims.loss_mw.any():

@@ -14,6 +14,11 @@ class Tuning:
     congested_entries: int = 150_000  # above: sweeps find the congestion sooner than the master does
     dense_entries: float = 3.5e6  # above: the interior-point method dispatches sooner than the simplex method
     dense_bytes: float = 8e9  # more lets that method take larger grids, for more memory
+    stiff_from: int = 10_000  # unit-periods; from here, in at most...
+    stiff_periods: int = 36  # ...this many periods, a fleet that ramps over less than...
+    stiff_share: float = 0.2  # ...this share of its range in one goes to that method too
+    few_choices: int = 20_000  # with at most so many decisions open, such a fleet's relaxation opens the search
+    nearly_whole: float = 0.3  # a share on that is further than this from a half is rounded to the nearest
     prestart_from: int = 100  # with more decisions a MIP is likely, so its process starts early
     guessed_from: int = 5000  # with more, a checkpoint waits for prices before it is dispatched exactly
 
@@ -27,6 +32,7 @@ class Tuning:
     # Dispatch
     new_limits: int = 8  # for each period and round; more means fewer rounds, but rows that never bind
     new_dense_limits: int = 20  # the same for the interior-point method, whose rounds cost more
+    few_limits: int = 100  # it drops no fewer at once; fewer makes its matrix smaller, and brings more back
     screen_at_gap: float = 0.2  # it screens whenever its gap falls to this share; more finds limits sooner, at a cost
     band: float = 0.02  # outputs keep to the responses to prices within this share; wider means fewer, larger programs
     rough_band: float = 0.1  # the same for the stand-by schedule; wider sheds and spills less, and takes longer

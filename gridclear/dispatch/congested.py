@@ -29,14 +29,23 @@ logger = logging.getLogger("gridclear.solvers.interior")
 MOST_ITERATIONS = 150
 
 
+def is_stiff(context: Context) -> bool:
+    """Whether a large fleet is held by its ramps over a few short periods. Prices then say little about outputs."""
+    fleet = context.fleet
+    if fleet.forced.size < TUNING.stiff_from or context.case.periods > TUNING.stiff_periods:
+        return False
+    room = (fleet.max_mw - fleet.min_mw) * (fleet.forced != 0)
+    return bool(np.minimum(fleet.ramp_up_mw, room).sum() < TUNING.stiff_share * room.sum())
+
+
 def is_dense(context: Context) -> bool:
-    """Whether the flow limits known to matter make the simplex method the slower, and the dense matrices fit."""
+    """Whether ramps, or the flow limits known to matter, make the simplex method the slower, and the dense matrices fit."""
     case, limits, width = context.case, len(context.useful_limits), context.row_width
     plain = (len(case.reserves.ids) + len(case.hubs.ids)) * case.periods + len(context.sums)
     rows = 1.5 * limits + context.network.islands * case.periods + len(context.flow_cells) + plain
     for_each_site = rows * (1 if len(context.network.states) == 1 else 3) + (case.periods + plain) * case.periods
     size = 8 * (3 * rows**2 + min(width, context.network.buses) * for_each_site)
-    return limits * width > TUNING.dense_entries and size < TUNING.dense_bytes
+    return (limits * width > TUNING.dense_entries or is_stiff(context)) and size < TUNING.dense_bytes
 
 
 def _sites(table: Any, buses: int) -> tuple[Any, Ints, sp.csr_array]:
@@ -77,8 +86,11 @@ def _border(slacks: Slacks) -> Border:
     return Border(np.r_[plain, np.r_[system.balance.ravel(), limit_rows][order]], network, 10 * context.dearest_penalty)
 
 
-def solve_congested(slacks: Slacks, guess: Duals, clock: Clock) -> LpSolution | None:
-    """The optimum of an `implicit` system under all limits and with all slacks. None proves nothing."""
+def solve_congested(slacks: Slacks, guess: Duals, clock: Clock, enough: float = 0.0) -> LpSolution | None:
+    """The optimum of an `implicit` system under all limits and with all slacks. None proves nothing.
+
+    With `enough`, it is only a point whose gap is that share of its cost.
+    """
     system, program = slacks.system, slacks.program
     if program.infeasible or not len(system.injections):
         return None
@@ -86,19 +98,21 @@ def solve_congested(slacks: Slacks, guess: Duals, clock: Clock) -> LpSolution | 
     mapper = partial(clock.map, threads=system.context.threads)
     with suppress(SolverError):
         lp = InteriorLp(program, lambda: _border(slacks), system.row_duals(guess), turnover / 2, mapper)
-        look_at = TUNING.screen_at_gap * lp.gap
+        look_at, dropped = TUNING.screen_at_gap * lp.gap, set[int]()
         for _ in range(MOST_ITERATIONS):
             logger.debug("interior point: %d flow limits, gap %.3g", len(system.limits), lp.gap)
             if (optimum := lp.step(within=1e-3 + 1e-11 * turnover)) is not None:
                 if not _complete(slacks, optimum):
                     return optimum
                 lp.refresh()
-            elif _add_slacks(slacks, lp.present(), foresight=2):
+            elif _add_slacks(slacks, point := lp.present(), foresight=2):
                 lp.refresh()
+            elif lp.gap < enough * abs(point.objective):
+                return point
             elif lp.gap < look_at:
                 look_at = TUNING.screen_at_gap * lp.gap
                 margin = float(np.clip(0.3 * np.sqrt(lp.gap / turnover), 0.002, 0.01)) * (lp.path.mu > 1e-4)
-                if _anticipate(slacks, lp.present(), margin, lp.path.mu):
+                if _anticipate(slacks, point, margin, lp.path.mu, dropped):
                     lp.refresh()
             look_at = max(look_at, TUNING.screen_at_gap * lp.gap)
     return None
@@ -118,16 +132,17 @@ def _complete(slacks: Slacks, optimum: LpSolution) -> int:
     return _add_slacks(slacks, optimum) + system.enforce(broken)
 
 
-def _anticipate(slacks: Slacks, rough: LpSolution, margin: float, mu: float) -> int:
+def _anticipate(slacks: Slacks, rough: LpSolution, margin: float, mu: float, dropped: set[int]) -> int:
     """Keep the limits that flows within `margin` of these would break. Returns how much has changed.
 
-    On the central path, a limit's multiplier times its room is `mu`.
+    On the central path, a limit's multiplier times its room is `mu`. One that comes back is not `dropped` again.
     """
     system, x = slacks.system, rough.x
     near = system.breaches(system.injection_mw(x) * (1 + margin), x, exact=mu < 1e-3, most=TUNING.new_dense_limits)
     far_mw = 10 * margin * abs(system.context.limits.limit_mw[system.limits]) + 15 * np.sqrt(mu)
-    loose = (system.duals(rough.duals).congestion * far_mw < mu) & ~np.isin(system.limits, near)
+    loose = (system.duals(rough.duals).congestion * far_mw < mu) & ~np.isin(system.limits, [*near, *dropped])
     loose &= system.context.limits.is_real(system.limits)
-    loose &= loose.sum() > 0.1 * len(loose)
+    loose &= loose.sum() > max(0.1 * len(loose), TUNING.few_limits) and margin > 0
+    dropped.update(system.limits[loose].tolist())
     system.release(loose)
     return system.enforce(near) + int(loose.sum())

@@ -18,7 +18,7 @@ from gridclear.search.rounding import submit_rounded
 from gridclear.search.scheduler import Scheduler, Task
 
 ENDLESS = 100
-"""Multipliers this many times the dearest penalty send a case with no schedule so far to the MIP, which can prove that."""
+"""Multipliers this many times the dearest penalty send a case with no schedule so far to the MIP."""
 
 
 class Root(Task):

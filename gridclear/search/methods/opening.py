@@ -6,7 +6,7 @@ On a large grid the two often prove the gap, with no master program at all.
 import numpy as np
 
 from gridclear.case.arrays import Bools, Floats
-from gridclear.dispatch.congested import is_dense
+from gridclear.dispatch.congested import is_dense, is_stiff
 from gridclear.dispatch.dispatch import Guess
 from gridclear.dual.lagrangian import Evaluation
 from gridclear.dual.subgradient import Subgradient
@@ -42,7 +42,7 @@ def open_search(search: Search, duals: Duals, rough: bool = False, dive: bool = 
                 _dive(search, method, effort, "dive" if auto else None)
             except SolverError as error:
                 search.warn(f"A dive was given up: {error}.")
-        if search.proven or not (auto and is_dense(context)):
+        if search.proven or is_stiff(context) or not (auto and is_dense(context)):
             break
     return best
 

@@ -3,16 +3,24 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from gridclear.case.arrays import FREE
 from gridclear.clock import OutOfTime
+from gridclear.dispatch.congested import is_dense, is_stiff, solve_congested
 from gridclear.dispatch.dispatch import Guess
+from gridclear.dual.lagrangian import Lagrangian, Relaxation
 from gridclear.errors import InfeasibleError, SolverError
+from gridclear.model.commitment import CommitmentModel
 from gridclear.model.system import Duals
+from gridclear.resources.terms import Region
+from gridclear.search.bounds import Bound
 from gridclear.search.methods.auto import solve_auto
 from gridclear.search.methods.full import solve_full
 from gridclear.search.methods.opening import open_search
 from gridclear.search.methods.pdr import solve_pdr
 from gridclear.search.methods.periods import rough_prices, solve_periods
+from gridclear.search.rounding import submit_rounded
 from gridclear.search.state import Search
 from gridclear.solvers.run import prestart
 from gridclear.tuning import TUNING
@@ -44,8 +52,8 @@ def run_method(search: Search, warm: Duals | None = None) -> None:
                 small = options.method == "auto" and context.forced.size <= TUNING.small_fleet
                 prestart(options.solver if options.solver != "auto" else "highs" if small else "cbc")
             search.resume(None)
-            duals = (warm or rough_prices(search)) if options.method == "auto" else None
-            if duals is None and options.method == "auto" and _is_only_a_dispatch(search):
+            duals = (warm or _few_choices(search) or rough_prices(search)) if options.method == "auto" else None
+            if search.proven:
                 return
             if duals is None:
                 dual = solve_periods(search)
@@ -58,10 +66,27 @@ def run_method(search: Search, warm: Duals | None = None) -> None:
                 solve_pdr(search, dual) if options.method == "pdr" else solve_full(search)
 
 
-def _is_only_a_dispatch(search: Search) -> bool:
-    """With no commitment to choose, one linear program is the clearing, unless a lazy decision spoils its proof."""
-    resources = search.context.resources
-    if (resources.forced[~resources.lazy] == FREE).any():
-        return False
-    search.incumbent.submit(resources.forced, search.clock, Guess(search.unlimited_prices[0]))
-    return search.proven
+def _few_choices(search: Search) -> Duals | None:
+    """With no commitment to choose, one dispatch is the clearing. With a few, as in real time, a stiff fleet's linear
+    relaxation gives the multipliers and a schedule sooner than the subgradient method does."""
+    context, resources = search.context, search.context.resources
+    free = (resources.forced == FREE) & ~resources.lazy
+    if not free.any():
+        found = search.incumbent.submit(resources.forced, search.clock, Guess(search.unlimited_prices[0]))
+        return found and found.duals
+    if free.sum() > TUNING.few_choices or not (is_stiff(context) and is_dense(context)):
+        return None
+    model = CommitmentModel(context, Region(resources.forced), implicit=True).catch_up()
+    enough = max(search.options.gap / 10, 1e-5)
+    if (solution := solve_congested(model.slacks, search.unlimited_prices[0], search.clock, enough)) is None:
+        return None
+    model.remember(solution.x, solution.duals)
+    at, (on, mw, _) = (
+        Lagrangian(context).evaluate(model.system.duals(solution.duals), resources.forced),
+        model.part(solution.x),
+    )
+    search.raise_bound(Bound.of(at))
+    submit_rounded(
+        search, Relaxation(at, np.where(abs(on - 0.5) > TUNING.nearly_whole, on.round(), on), mw), "rounding"
+    )
+    return at.duals

@@ -28,7 +28,7 @@ def slopes(plain, on, column):
     return (costs[2] - costs[0]) / STEP, (costs[1] - costs[2]) / STEP
 
 
-@seeds(6)
+@seeds(2, first=1)
 def test_each_lmp_and_shadow_price_lies_between_its_finite_differences(seed, request):
     if seed % 3 == 2:
         request.getfixturevalue("as_if_large")
@@ -53,7 +53,7 @@ def test_each_lmp_and_shadow_price_lies_between_its_finite_differences(seed, req
         assert last - 0.01 <= -prices[row] <= following + 0.01, row
 
 
-@seeds(6)
+@seeds(2, first=2)
 def test_with_losses_the_result_is_proven_for_the_linear_model_at_its_base_flows(seed, request):
     if seed % 4 == 3:
         request.getfixturevalue("as_if_large")

@@ -39,7 +39,7 @@ def is_stiff(context: Context) -> bool:
 
 
 def is_dense(context: Context) -> bool:
-    """Whether ramps, or the flow limits known to matter, make the simplex method the slower, and the dense matrices fit."""
+    """Whether ramps or the flow limits so far make the simplex method the slower, and the dense matrices fit."""
     case, limits, width = context.case, len(context.useful_limits), context.row_width
     plain = (len(case.reserves.ids) + len(case.hubs.ids)) * case.periods + len(context.sums)
     rows = 1.5 * limits + context.network.islands * case.periods + len(context.flow_cells) + plain

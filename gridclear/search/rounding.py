@@ -29,7 +29,7 @@ def submit_rounded(search: Search, mix: Relaxation, step: str | None, doubts: Bo
     """If it is the best so far, the result lists it as an attempt named `step`, with all but `doubts` as fixed."""
     resources, before = search.context.resources, search.cost
     fixed = int((~(fractional(mix.on) if doubts is None else doubts) & (resources.forced < 0))[resources.units].sum())
-    shares = within_budgets(search.context, mix.on, resources.forced, mix.at.paid)[0]
+    shares = within_budgets(search.context, mix.on, resources.forced, mix.at)[0]
     on: Status | None = resources.round(shares, resources.forced, ~resources.lazy, mix.at.paid, search.clock)
     found = search.incumbent.submit(on, search.clock, Guess(mix.at.duals, mix.mw), fixed)
     while found is not None and not search.proven and (on := _repaired(search, mix.at, found)) is not None:
@@ -74,7 +74,7 @@ def _repaired(search: Search, at: Evaluation, found: Dispatch) -> Status | None:
     gain = resources.respond(moved(TUNING.repair_share), kept).value - rather.value
     relief = (gain + loss) / TUNING.repair_share
     differs = np.bincount(owner, (abs(rather.on - found.on) * ~resources.lazy).max(1), len(gain)) > 0.5
-    differs[owner[within_budgets(context, rather.on, resources.forced, at.paid)[1]]] = False
+    differs[owner[within_budgets(context, rather.on, resources.forced, at)[1]]] = False
     order = np.flatnonzero(differs & (relief > search.tolerance / 10) & (gain > 0))
     order = order[np.argsort(loss[order] / np.minimum(relief[order], avoidable), kind="stable")]
     order = order[(np.cumsum(relief[order]) - relief[order] < 1.5 * avoidable) | ~resources.quick[order]]

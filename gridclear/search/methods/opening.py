@@ -65,7 +65,7 @@ def _dive(search: Search, method: Subgradient, effort: int, step: str | None) ->
     for share in TUNING.dive_steps:
         on, status = method.mix().on, method.status.copy()
         doubts |= fractional(on)
-        on, budgeted = within_budgets(context, on, status, method.best.paid)
+        on, budgeted = within_budgets(context, on, status, method.best)
         status[budgeted] = on[budgeted]
         status[units][_surest(on[units], context.fleet.max_mw, share)] = 1
         method.restrict(status)

@@ -52,7 +52,7 @@ def losses(document: Document, plain: gridclear.Result, rng: np.random.Generator
 
 
 def limits(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
-    """Hard limits: 80 % of their energy for some units that ran most of the day, and 95 % of emissions at seeded rates."""
+    """Hard limits: 80 % of their energy for some units that ran most of the day, 95 % of emissions at seeded rates."""
     made = {
         f"thermal_units.{k}": sum(unit["output_mw"]) * plain["step_minutes"] / 60
         for k, unit in plain["thermal_units"].items()

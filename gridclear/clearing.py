@@ -170,7 +170,9 @@ def _prices(search: Search, clock: Clock) -> Prices:
     injection_mw = best.injection_mw
     if options.pricing == "elmp":
         try:
-            duals, injection_mw = extended_duals(context, best.schedule, duals, options.elmp_offline, clock)
+            duals, injection_mw = extended_duals(
+                context, best.schedule, duals, best.lp.allowed, options.elmp_offline, clock
+            )
         except (OutOfTime, SolverError) as error:
             search.warn(f"The prices are plain LMPs, not extended ones: {str(error) or 'time ran out'}.")
     return prices_of(context, duals, injection_mw, best.schedule.shed_mw)

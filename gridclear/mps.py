@@ -29,7 +29,8 @@ def write(case: Case, path: Path) -> str:
     screen, buses = context.screen, context.network.buses
     rows = 2 * case.periods * (len(screen.elements) + len(screen.lines) * len(screen.outages.contingency))
     whole = rows * (len(context.resources.ports.element) + 2 * buses) <= MOST_ENTRIES
-    context = context if whole else searched(case)
+    lossy = case.lines.loss_per_mw2.any()
+    context = context if whole and not lossy else searched(case)
     model, known = CommitmentModel(context, Region(context.forced)), context.limits
     if model.program.infeasible:
         raise GridclearError("a resource cannot keep its own limits; `gridclear solve` says which")
@@ -43,6 +44,8 @@ def write(case: Case, path: Path) -> str:
             "and pools the shedding and spill that it did not need. So its optimum is a lower bound on the case's, "
             "and equals it if its solution breaks no other limit and uses no pool."
         )
+    if lossy:
+        note += " That holds for its loss factors, which are those that a clearing settled on."
     heading = f"The full MIP of a case, in $. A name is table.quantity[id,period], and periods count from 0. {note}"
     with TemporaryDirectory() as folder, path.open("wb") as file:
         _write_named(model, draft := Path(folder, "model.mps"))

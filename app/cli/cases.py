@@ -54,7 +54,7 @@ def _audit(case: Case, name: str, day_ahead: dict[str, Any] | None) -> None:
         terminal.line(f"The result keeps every rule of its case, at a total cost of {cost}.")
         return
     terminal.line(f"The result passes its audit, at a total cost of {cost}, with {counted(len(warnings), 'warning')}.")
-    terminal.heading("Warnings: rules that it breaks, but does not claim to keep. Clear the case again to keep them.")
+    terminal.heading("Warnings: what could not be checked, and rules that it breaks but does not claim to keep.")
     terminal.items(warnings, "yellow", limit=200)
 
 

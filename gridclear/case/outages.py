@@ -56,6 +56,10 @@ def outage_spans(outages: Table, start: datetime | None) -> list[slice]:
     if partial := [outages.ids[row] for row in np.flatnonzero(split[0] | split[1])]:
         text = f"Outages that begin or end within a period take the whole of that period: {some(partial)}."
         outages.source.findings.warnings.append(text)
+    if outside := [outages.ids[row] for row in np.flatnonzero((end < 1e-6) | (begin > (periods or np.inf) - 1e-6))]:
+        outages.source.findings.warnings.append(
+            f"Outages that lie outside the horizon have no effect: {some(outside)}."
+        )
     begin = np.nan_to_num(np.fmax(first, np.floor(begin + 1e-6)), nan=0)
     end = np.nan_to_num(np.fmax(last + 1, np.ceil(end - 1e-6)), nan=periods or 1)
     return [slice(max(int(a), 0), max(int(b), 0)) for a, b in zip(begin, end, strict=True)]

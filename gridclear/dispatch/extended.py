@@ -6,7 +6,7 @@ around the schedule, which grows until it holds every unit's best response to th
 
 import numpy as np
 
-from gridclear.case.arrays import Floats
+from gridclear.case.arrays import Floats, Status
 from gridclear.clock import Clock
 from gridclear.dispatch.growing import GrowingLp, banded
 from gridclear.errors import SolverError
@@ -17,12 +17,16 @@ from gridclear.tuning import TUNING
 
 
 def extended_duals(
-    context: Context, schedule: Schedule, plain: Duals, offline: bool, clock: Clock
+    context: Context, schedule: Schedule, plain: Duals, held: Status, offline: bool, clock: Clock
 ) -> tuple[Duals, Floats]:
-    """The multipliers of the pricing run, and its [bus, T] injections. What is `offline` takes part too."""
+    """The multipliers of the pricing run, and its [bus, T] injections. What is `offline` takes part too.
+
+    Links keep the directions that are `held` in the plain run, or a lossy one would burn power at a negative price.
+    """
     (on, mw, _), resources = schedule.resources, context.resources
     quick = resources.quick[resources.decisions.element, None]
     allowed = np.where(on | offline | ~quick, resources.forced, 0).astype(np.int8)
+    allowed[links] = held[links := resources["hvdc_links"].decisions]
     status = np.where(quick, on, allowed).astype(np.int8)
     lp = GrowingLp(context, banded(status, [mw - 0.001, mw + 0.001]), allowed)
     lp.widen([plain], 1.5 * TUNING.band)

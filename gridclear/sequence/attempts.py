@@ -7,6 +7,14 @@ from gridclear.errors import InfeasibleError, NoScheduleError
 from gridclear.hooks import Hooks
 from gridclear.result import Result
 
+_VIOLATIONS = (
+    ("buses", "shed_mw"),
+    ("buses", "spill_mw"),
+    ("lines", "overload_mw"),
+    ("interfaces", "overload_mw"),
+    ("reserves", "shortfall_mw"),
+)
+
 
 class Scoped(Hooks):
     """For a case that the caller does not have: no helper can solve its batches, and checkpoints bear its `tag`."""
@@ -39,7 +47,7 @@ def with_guides(
 ) -> tuple[Result, bool]:
     """The result, and whether it keeps to the guides. `attempt` takes that, and a time limit.
 
-    They give way if there is no schedule with them, or if less load is then shed in the first `kept` periods.
+    They give way if there is no schedule with them, or if less is then violated in the first `kept` periods.
     """
     clock = Clock(seconds)
     try:
@@ -48,14 +56,16 @@ def with_guides(
         if not guided:
             raise
         return attempt(False, max(clock.left_s, 0.25 * seconds)), False
-    if guided and (shed := _shed(result, kept)) > 0 and clock.left_s > 0 and not hooks.should_finish():
+    if guided and (violated := _violated_mw(result, kept)) > 0 and clock.left_s > 0 and not hooks.should_finish():
         try:
-            if _shed(free := attempt(False, max(clock.left_s, 1e-3)), kept) < shed - 1e-3:
+            if _violated_mw(free := attempt(False, max(clock.left_s, 1e-3)), kept) < violated - 1e-3:
                 return free, False
         except NoScheduleError:
             pass
     return result, True
 
 
-def _shed(result: Result, periods: int) -> float:
-    return sum(sum(bus.get("shed_mw", ())[:periods]) for bus in result["buses"].values())
+def _violated_mw(result: Result, periods: int) -> float:
+    if not result["summary"]["violations"]["count"]:
+        return 0.0
+    return sum(sum(entry.get(field, ())[:periods]) for table, field in _VIOLATIONS for entry in result[table].values())

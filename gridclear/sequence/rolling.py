@@ -135,7 +135,9 @@ class _Run:
         guided = bool(build(True)[1]) or bool((self._targets(window) > self._reach.least[:, window.end - 1]).any())
         result, strict = with_guides(attempt, guided, window.seam - window.first, self._options.time_limit, self._hooks)
         case, holders = built[strict]
-        gave_way = "Storage targets and shares of limits gave way, as load could not be served with them."
+        gave_way = (
+            "Storage targets and shares of limits gave way, as there was no schedule, or more was violated, with them."
+        )
         return _Cleared(window.end, result, holders, own_warnings(case, result) + [gave_way] * (not strict))
 
     def _targets(self, window: Window) -> Floats:

@@ -11,7 +11,10 @@ _USUAL_PENALTY = 1e4
 
 
 class Shares:
-    """What is left of a bound, above the least that its terms must add, goes by the room that they have to add more."""
+    """What is left of a bound, above the least that its terms must add, goes by the room that they have to add more.
+
+    No period has more room than its demand.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case, limits = case, case.constraints
@@ -25,6 +28,10 @@ class Shares:
                 ends = [weight * case.step_h * mw[element] for mw in ranges[table]]
                 self._least[k] += np.minimum(*ends)
                 self._most[k] += np.maximum(*ends)
+        self._weight, blocks = np.zeros(len(limits.ids)), case.blocks
+        np.maximum.at(self._weight, limits.term_constraint, abs(limits.term_weight))
+        buyers = blocks.max_mw[blocks.sink >= 0], case.storage.max_charge_mw, case.block_orders.mw
+        self._demand_mwh = np.vstack([abs(case.buses.load_mw), *map(abs, buyers)]).sum(0) * case.step_h
 
     def straddling(self, end: int, kept: int) -> list[int]:
         """The constraints with a row that goes on after a window's end, and of which it keeps a part."""
@@ -34,8 +41,8 @@ class Shares:
     def apply(self, constraints: Document, first: int, end: int, strict: bool) -> dict[str, str]:
         """Set a window's bounds. Returns for each hard constraint that has a share the id that now holds the share.
 
-        Unless `strict`, that is a soft twin, which gives way before load is shed; the constraint itself then leaves
-        for later only what its terms cannot do without.
+        Unless `strict`, that is a soft twin, which gives way before a penalty is paid; the constraint itself then
+        leaves for later only what its terms cannot do without.
         """
         limits, holders = self.case.constraints, dict[str, str]()
         for k in self.spanning:
@@ -66,17 +73,24 @@ class Shares:
 
     def _share(self, k: int, left: Floats, seen: slice, later: slice) -> Floats:
         least = np.array([self._least[k, span].sum() for span in (seen, later)])
-        room = np.array([self._most[k, span].sum() for span in (seen, later)]) - least
-        if not np.isfinite(room).all() or not room.any():
-            least = np.where(np.isfinite(room).all(), least, 0)
-            room = np.array([span.stop - span.start for span in (seen, later)])
+        least = np.where(np.isfinite(least).all(), least, 0)
+        useful = np.minimum(self._most[k] - self._least[k], self._weight[k] * self._demand_mwh)
+        room = np.array([useful[span].sum() for span in (seen, later)])
+        room = room if room.any() else np.array([span.stop - span.start for span in (seen, later)])
         bounded = np.isfinite(left)
         return np.where(bounded, least[0] + (np.where(bounded, left, 0) - least.sum()) * room[0] / room.sum(), left)
 
     def _penalty(self, k: int) -> float:
-        limits, shedding = self.case.constraints, self.case.balance_penalty.min()
-        weight = abs(limits.term_weight[limits.term_constraint == k]).max()
-        return min(float(0.5 * (shedding if shedding < np.inf else _USUAL_PENALTY) / max(weight, 1e-6)), 1e8)
+        """Half the least of the case's own, so that it is paid first."""
+        case = self.case
+        penalties = (
+            case.balance_penalty,
+            case.lines.penalty,
+            case.interfaces.penalty,
+            case.reserves.shortage_price.max(2, initial=0),
+        )
+        least = min(prices[prices > 0].min(initial=_USUAL_PENALTY) for prices in penalties)
+        return min(float(0.5 * least / max(self._weight[k], 1e-6)), 1e8)
 
 
 def _bounded(constraint: Document, bounds: Floats) -> Document:

@@ -53,3 +53,14 @@ def test_an_id_with_spaces_and_accents_stays_one_name(tmp_path):
     highs = solved(document | {"thermal_units": {"é ENDATA": unit}}, tmp_path)
     assert highs.getObjectiveValue() == same_cost(240)
     assert "thermal_units.on[%C3%A9%20ENDATA,0]" in highs.getLp().col_names_
+
+
+def test_losses_are_in_it_at_the_factors_that_a_clearing_settled_on(tmp_path, capsys):
+    line = {"from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "resistance_pu": 0.02}
+    document = {"format": "gridclear/1", "periods": 1, "buses": {"a": {}, "b": {"load_mw": 100}}, "losses": True}
+    document |= {
+        "lines": {"ab": line},
+        "thermal_units": {"g": {"bus": "a", "offer_blocks": [{"mw": 200, "price": 10}]}},
+    }
+    assert solved(document, tmp_path).getObjectiveValue() == pytest.approx(1020.41, abs=0.01)
+    assert "loss factors" in capsys.readouterr().out

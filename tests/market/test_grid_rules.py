@@ -17,11 +17,11 @@ def line(a="a", b="b", **more):
     return {"from_bus": a, "to_bus": b, "reactance_pu": 0.1, **more}
 
 
-def clear(method="auto", gap=1e-6, periods=2, load=100, **tables):
+def clear(method="auto", gap=1e-6, periods=2, pricing="lmp", **tables):
     """Power costs 10 at a and 50 at b, which has the load."""
     units = {"cheap": unit("a", 10), "dear": unit("b", 50)}
-    case = {"format": "gridclear/1", "periods": periods, "buses": {"a": {}, "b": {"load_mw": load}}}
-    return gridclear.clear(case | {"thermal_units": units} | tables, method=method, gap=gap, threads=1)
+    case = {"format": "gridclear/1", "periods": periods, "buses": {"a": {}, "b": {"load_mw": 100}}}
+    return gridclear.clear(case | {"thermal_units": units} | tables, method=method, gap=gap, pricing=pricing, threads=1)
 
 
 def out(name, period):
@@ -105,10 +105,14 @@ def test_a_link_charges_its_toll_and_loses_its_share_either_way(method):
     assert result["buses"]["b"]["lmp"] == approx([15, 15])
 
 
-def test_a_lossy_link_does_not_burn_power_by_sending_both_ways():
+@pytest.mark.parametrize("pricing", ["lmp", "elmp"])
+def test_a_lossy_link_does_not_burn_power_by_sending_both_ways(pricing):
     link = {"from_bus": "a", "to_bus": "b", "max_mw": 500, "loss_share": 0.2}
-    result = clear(hvdc_links={"ab": link}, profiled_units={"wind": {"bus": "a", "max_mw": 500, "price": -40}})
+    result = clear(
+        pricing=pricing, hvdc_links={"ab": link}, profiled_units={"wind": {"bus": "a", "max_mw": 140, "price": -40}}
+    )
     assert result.total_cost == approx(2 * 125 * -40)
+    assert [result["buses"][bus]["lmp"][0] for bus in "ab"] == approx([-40, -50])
 
 
 @METHODS
@@ -127,3 +131,18 @@ def test_zones_and_fuels_are_totalled():
     summary = clear(buses=buses, thermal_units=units, lines={"ab": line(normal_limit_mw=60)})["summary"]
     assert summary["output_mwh_by_fuel"] == approx({"coal": 120, "other": 80})
     assert summary["zones"]["south"] == approx({"load_mwh": 200, "output_mwh": 80, "lmp_mean": 50})
+
+
+def test_an_outage_on_another_day_is_warned_of():
+    outage = {"element": "thermal_units.cheap", "start": "2031-06-01T00:00"}
+    result = clear(start_time="2030-06-01T00:00", outages={"typo": outage})
+    assert "Outages that lie outside the horizon have no effect: typo." in result["warnings"]
+
+
+def test_a_unit_that_cannot_spread_its_energy_over_the_day_is_rounded_within_it():
+    """At 80 MW or more it has energy for 18 hours, so rounding its share of every hour up would leave no schedule."""
+    units = {"cheap": unit("b", 10, 100, min_mw=80), "dear": unit("b", 50)}
+    cap = {"terms": {"thermal_units.cheap": 1}, "max": 1450, "over": "day"}
+    result = clear(periods=24, thermal_units=units, constraints={"cap": cap})
+    assert result.total_cost == approx(1450 * 10 + 950 * 50)
+    assert [attempt["step"] for attempt in result["reduction"]["attempts"]] == ["rounding"]

@@ -44,7 +44,8 @@ def test_rules_hold_across_seams(seed, start, window_h, keep_h):
     assert (result.status, result.lower_bound, result.gap) == ("feasible", None, None)
     assert [w["first_period"] for w in result["windows"]][:3] == [0, keep_h, 2 * keep_h]
     used = assert_rules_hold(case, result)
-    assert result["constraints"]["fuel"]["value"] == pytest.approx(used) and max(used) > 1199
+    assert result["constraints"]["fuel"]["value"] == pytest.approx(used) and max(used) <= 1200.001
+    assert any(result["constraints"]["fuel"]["shadow_price"])
     assert result["summary"]["violations"]["count"] == 0
 
 

@@ -28,9 +28,11 @@ def _profiled(units: Table, buses: Table, most: Floats) -> Blocks:
     low, high = units.series("min_mw"), units.series("max_mw")
     units.require_order("min_mw", low, "max_mw", high)
     count, high = len(units.ids), np.minimum(high, most)
-    series = map(units.spread, (np.minimum(low, high), high, units.series("price")))
+    low, high, price = map(units.spread, (np.minimum(low, high), high, units.series("price")))
     kind = np.full(count, BlockKind.PROFILED)
-    return Blocks(units.ids, kind, units.references("bus", buses), np.full(count, -1), *series, np.zeros(count))
+    return Blocks(
+        units.ids, kind, units.references("bus", buses), np.full(count, -1), low, high, price, np.zeros(count)
+    )
 
 
 def _bids(bids: Table, buses: Table) -> Blocks:

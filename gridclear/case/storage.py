@@ -14,7 +14,7 @@ def build_storage(units: Table, buses: Table, most_mw: Floats) -> StorageUnits:
     def series(field: str) -> Floats:
         return units.spread(units.series(field))
 
-    (low, high), rates = _level_bounds(units), {}
+    (low, high), rates = _level_bounds(units), dict[str, Floats]()
     for way in ("charge", "discharge"):
         least, most = series(f"min_{way}_mw"), series(f"max_{way}_mw")
         units.require_order(f"min_{way}_mw", least, f"max_{way}_mw", most)

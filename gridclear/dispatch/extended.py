@@ -26,7 +26,8 @@ def extended_duals(
     (on, mw, _), resources = schedule.resources, context.resources
     quick = resources.quick[resources.decisions.element, None]
     allowed = np.where(on | offline | ~quick, resources.forced, 0).astype(np.int8)
-    allowed[links] = held[links := resources["hvdc_links"].decisions]
+    links = resources["hvdc_links"].decisions
+    allowed[links] = held[links]
     status = np.where(quick, on, allowed).astype(np.int8)
     lp = GrowingLp(context, banded(status, [mw - 0.001, mw + 0.001]), allowed)
     lp.widen([plain], 1.5 * TUNING.band)

@@ -124,5 +124,5 @@ def gather(context: Context, answers: list[bytes]) -> DualSolution:
     context.remember(limits)
     context.useful_slacks[tuple(whole["slacks"].T)] = True
     duals = Duals(whole["balance"].T.copy(), whole["requirement"].T.copy(), limits, whole["congestion"])
-    duals = replace(duals, sums=sum(part["sums"].sum(0) for part in parts)) if len(context.sums) else duals
+    duals = replace(duals, sums=whole["sums"].sum(0)) if len(context.sums) else duals
     return DualSolution(duals, whole["value"], whole["penalties"])

@@ -161,7 +161,7 @@ def _summary(
 
 def _timestamps(case: Case) -> list[str] | None:
     start = case.start_time
-    return start and [time.isoformat() for time in period_starts(start, case.step_h, case.periods)]
+    return [time.isoformat() for time in period_starts(start, case.step_h, case.periods)] if start else None
 
 
 def _lists(values: Floats) -> list[Any]:

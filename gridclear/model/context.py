@@ -28,8 +28,8 @@ class Context:
         # [shed or spill, bus, T]. With one bus there is nothing to learn.
         self.useful_slacks = np.full((2, *case.buses.load_mw.shape), self.network.buses == 1)
         self.counts_toward = case.reserves.counts_toward
-        penalties = case.balance_penalty, self.limits.element_penalty, case.reserves.shortage_price
-        penalties += (self.sums.penalty / case.step_h,)
+        penalties = [case.balance_penalty, self.limits.element_penalty, case.reserves.shortage_price]
+        penalties.append(self.sums.penalty / case.step_h)
         self.dearest_penalty = max(p[np.isfinite(p)].max(initial=1000) for p in penalties) * case.step_h
 
     def _take(self, network: Network) -> None:

@@ -28,6 +28,8 @@ class Factor:
     `row_of[b]` and its angle comes out in row `position[b]`; reference buses share the last row.
     """
 
+    position: Ints
+
     def __init__(self, matrix: sp.csc_array, free: Ints, like: "Factor | None" = None) -> None:
         """A matrix `like` it, with the same pattern or a larger one, saves finding an order of elimination."""
         self.size, free = len(free), free if like is None else free[np.argsort(like.position[free], kind="stable")]

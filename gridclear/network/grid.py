@@ -61,7 +61,7 @@ class Grid:
     @cached_property
     def factor(self) -> Factor:
         return Factor(
-            sp.csc_array(self.incidence.T @ self.angle_to_flow), self.free, self._whole and self._whole.factor
+            sp.csc_array(self.incidence.T @ self.angle_to_flow), self.free, self._whole.factor if self._whole else None
         )
 
     @cached_property

@@ -20,7 +20,7 @@ class Topologies:
 
     def __init__(self, case: Case) -> None:
         out = case.lines.out
-        self.whole = Grid(case, ~out.all(1))
+        self.whole = Grid(case, out.sum(1) < case.periods)
         self.changing = np.flatnonzero(out.any(1) & self.whole.alive)
         self.grids, self.of_period = [self.whole], np.zeros(case.periods, np.int64)
         if len(self.changing):
@@ -84,7 +84,7 @@ class Network:
             return self.states[0].members @ injection_mw
         span, count = slice(first, first + injection_mw.shape[1]), injection_mw.shape[1]
         cell, delivered = self.island[:, span] * count + np.arange(count), injection_mw * self.delivery[:, span]
-        return np.bincount(cell.ravel(), delivered.ravel(), self.islands * count).reshape(-1, count)
+        return np.bincount(cell.ravel(), delivered.ravel(), self.islands * count).astype(float).reshape(-1, count)
 
     def spread(self, price: Floats, first: int = 0) -> Floats:
         """[bus, period]: what one MW at each bus earns of [island, period] prices."""

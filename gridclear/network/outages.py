@@ -1,6 +1,7 @@
 """Which contingencies can be studied, and how each moves the flows."""
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,7 +45,7 @@ class Outages:
                 splits[k, several] = grid.components(alive)[0] > grid.islands
             loses[k] = count > 0
         studied, splits = loses & ~splits, splits[: len(topologies.grids)]
-        kept = studied[: len(splits)].any(0)
+        kept = studied[: len(splits)].sum(0) > 0
         self.warnings = [
             f"contingency {self.ids[k]} is skipped{_when(splits[topologies.of_period, k])}: it would split an island"
             for k in np.flatnonzero(splits.any(0))
@@ -81,7 +82,7 @@ class OutageFactors:
         alone = np.flatnonzero(~np.isin(outages.outage_of_slot, several))
         rest = 1 - own_share[outages.lost[alone]] * studied[outages.outage_of_slot[alone]]
         singular = list(outages.outage_of_slot[alone[abs(rest) < SINGULAR]])
-        parts = [(alone, alone, rest, 1 / np.where(rest == 0, 1, rest))]
+        parts: list[Any] = [(alone, alone, rest, 1 / np.where(rest == 0, 1, rest))]
         for outage in several.tolist():
             lost = outages.lost[slots := outages.slots(outage)]
             block = np.eye(len(lost)) - self.transfers(lost, lost)

@@ -29,7 +29,10 @@ class Budgets(NamedTuple):
     multiplier: Floats
 
     def least_mw(self, on: Status, units: Ints | None = None) -> Floats:
-        return respond(self.fleet, -DETERRENT * self.inside, 0 * self.reserve_price - 1, on, units).mw * self.inside
+        return (
+            respond(self.fleet, np.where(self.inside, -DETERRENT, 0.0), 0 * self.reserve_price - 1, on, units).mw
+            * self.inside
+        )
 
     def value(self, on: Status, units: Ints, scale: float) -> Floats:
         """[unit]: a bound on its cost less revenue within the limit; inf if it cannot keep it, or is not in `units`."""

@@ -114,8 +114,8 @@ def check_places(case: Case, ahead: DayAhead) -> None:
             cause = f"is not where it was day-ahead: it earned {stated[k]:.2f} there, and would {money[k]:.2f} here"
             findings.add(table, ids[k], "bus", cause)
     traded = {place for bid in virtuals_of(case, ahead).values() for field, place in bid.items() if field != "kind"}
-    for k, hub in enumerate(case.hubs.ids, len(case.buses.ids)):
-        if hub in traded and abs(price[k] / ahead.step_h - series("hubs", "lmp", [hub])).max() > 1e-4:
+    for node, hub in enumerate(case.hubs.ids, len(case.buses.ids)):
+        if hub in traded and abs(price[node] / ahead.step_h - series("hubs", "lmp", [hub])).max() > 1e-4:
             findings.add("hubs", hub, "buses", "has other weights than it had day-ahead, and a virtual bid lies there")
     if findings.problems:
         raise refusal(findings.problems)

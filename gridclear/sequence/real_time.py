@@ -47,7 +47,7 @@ def clear_real_time(given: Case, ahead: DayAhead, options: Options, hooks: Hooks
     def attempt(guided: bool, seconds: float) -> Result:
         if not guided and len(choices) > 2:
             with suppress(InfeasibleError):
-                if not (result := cleared(1, seconds := seconds / 2))["summary"]["violations"]["shed_mwh"]:
+                if not (result := cleared(1, seconds := seconds / 2))["summary"]["violations"]["count"]:
                     return result
         return cleared(0 if guided else len(choices) - 1, seconds)
 
@@ -61,8 +61,8 @@ def clear_real_time(given: Case, ahead: DayAhead, options: Options, hooks: Hooks
         )
     if not guided:
         warnings.append(
-            "Energy that the day-ahead schedule keeps for later, under a limit or in storage, was released, as load "
-            "could not be served without it."
+            "Energy that the day-ahead schedule keeps for later, under a limit or in storage, was released, as there "
+            "was otherwise no schedule, or more was violated."
         )
     result["warnings"] += warnings
     result["case_changes"] = changes

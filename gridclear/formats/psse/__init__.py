@@ -81,7 +81,7 @@ class _Builder:
         areas = areas if len(set(names)) == len(names) else {}
         for line in self._lines("bus"):
             area = line.code(4, "AREA", 1)
-            row = {"BUS_TYPE": line.code(3, "IDE", 1, range(1, 5)), "BUS_AREA": area, "PD": 0.0, "GS": 0.0}
+            row: Row = {"BUS_TYPE": line.code(3, "IDE", 1, range(1, 5)), "BUS_AREA": area, "PD": 0.0, "GS": 0.0}
             row |= {"BASE_KV": line.value(2, "BASKV", 0.0), "ZONE_NAME": areas.get(area) or str(area)}
             _put(self.buses, str(line.code(0, "I")), line, row)
 

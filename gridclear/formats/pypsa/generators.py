@@ -98,7 +98,7 @@ class Fleet:
         high = self.high[k].clip(0)
         low = np.minimum(self.low[k], high)
         own = {key: float(values[k]) for key, values in self.static.items()}
-        unit = labels | {"offer_blocks": self._blocks(k, name, high)} | stated(min_mw=low)
+        unit: dict[str, Any] = labels | {"offer_blocks": self._blocks(k, name, high)} | stated(min_mw=low)
         if self.committable[k]:
             hours = -own["down_time_before"] if own["down_time_before"] > 0 else max(own["up_time_before"], 0)
             unit["initial_status_h"] = hours * step_h or -max(_LONG_H, own["min_down_time"] * step_h)

@@ -124,4 +124,4 @@ def _add(
         if (output := as_series(fixed[k])) is not None:
             held = {"terms": {elements[-1]: 1.0}, "min": output, "max": output}
             network.add("constraints", f"{name} p_set", table.name[:-1], held)
-    return elements, cyclic, ~loss.any(axis=1)
+    return elements, cyclic, np.count_nonzero(loss, axis=1) == 0

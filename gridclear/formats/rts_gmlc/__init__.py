@@ -145,7 +145,7 @@ def _add_reserves(document: dict[str, Any], tables: dict[str, Components], serie
     fleet = list(zip(units.ids, areas, units.texts("category"), units.numbers("ramp_rate_mw_per_min"), strict=True))
     minutes, fixed = products.numbers("timeframe_sec") / 60, products.numbers("requirement_mw")
     regions, categories = products.texts("eligible_regions"), products.texts("eligible_device_subcategories")
-    document["reserves"], unable, log = {}, {}, products.log
+    document["reserves"], unable, log = {}, dict[str, Any](), products.log
     for k, (name, direction) in enumerate(zip(products.ids, products.texts("direction"), strict=True)):
         required = series.take("reserve", "requirement", name)
         if not name.casefold().startswith(scheduled):

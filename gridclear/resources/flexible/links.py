@@ -101,7 +101,7 @@ class HvdcLinks(Kind):
         return np.where(status == FREE, on > 0.5, status == 1)
 
     def held(self, part: Part) -> Bools:
-        return (part.mw[self._ways] > IDLE_MW).any(0)
+        return part.mw[self._ways].max(0) > IDLE_MW
 
     def entries(self, part: Part) -> dict[str, Any]:
         flow = self.to_flows @ part.mw

@@ -6,6 +6,8 @@ schedule, and the pieces that cover one period share that schedule's weight. Sho
 freely and keep the program sparse, so far fewer rounds are needed than with whole schedules alone.
 """
 
+import math
+
 import numpy as np
 
 from gridclear.case.arrays import FREE, Bools, Floats, Ints, Status
@@ -63,7 +65,7 @@ class Columns:
         k, offer = same_period(unit, self._offer_unit)
         reserve = new.reserve_mw[offer, t[k]] - nearest.reserve_mw[offer, t[k]]
         salt = 2 + np.sin(cells["share"])  # pieces with the same mark are the same piece
-        mark = np.bincount(piece, salt * (mw + np.pi * on + np.e), count)
+        mark = np.bincount(piece, salt * (mw + np.pi * on + math.e), count)
         mark += np.bincount(piece[k], salt[k] ** 2 * reserve * np.sqrt(2 + offer), count)
         wanted = ~np.isin(mark, self._marks)
         if duals is not None:

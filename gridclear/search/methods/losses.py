@@ -163,7 +163,9 @@ def _steadied(old: Context, new: Context, found: Dispatch, accuracy: float, cloc
     """Where a price is low or negative a small weight remains, so that of equal dispatches the nearest is taken."""
     case, lines, base, steady = new.case, new.case.lines, new.network.base_flow_mw, copy(new)
     price = np.minimum(network_price(old, found.duals), case.balance_penalty * case.step_h)
-    price = np.maximum((price[lines.source] + price[lines.target]) / 2, 0.02 * max(np.median(abs(price)), case.step_h))
+    price = np.maximum(
+        (price[lines.source] + price[lines.target]) / 2, 0.02 * max(float(np.median(abs(price))), case.step_h)
+    )
     assert base is not None
     steady.steadying = Steadying(new.limits, base, lines.loss_per_mw2[:, None] * price, accuracy)
     guess = Guess(_carried(found.duals, old, new), found.schedule.resources.mw)

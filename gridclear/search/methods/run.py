@@ -73,7 +73,7 @@ def _few_choices(search: Search) -> Duals | None:
     free = (resources.forced == FREE) & ~resources.lazy
     if not free.any():
         found = search.incumbent.submit(resources.forced, search.clock, Guess(search.unlimited_prices[0]))
-        return found and found.duals
+        return found.duals if found else None
     if free.sum() > TUNING.few_choices or not (is_stiff(context) and is_dense(context)):
         return None
     model = CommitmentModel(context, Region(resources.forced), implicit=True).catch_up()

@@ -1,9 +1,10 @@
 """Times a day with each of a real market's rules, beside the plain day.
 
-    python -m benchmarks.rules CASE [--seed 1] [--only outages,losses,limits,all]
+    python -m benchmarks.rules CASE [--seed 1] [--only outages,losses,limits,all,any_outages]
 
-The outages are of seeded lines, and start and end through the day. Lines with no resistance get a share of their
-reactance. The energy limits and the emission cap lie below what the plain day's schedule uses, so they bind.
+The outages start and end through the day. They are of lightly loaded lines, as an operator would approve, but for
+`any_outages`. Lines with no resistance get a share of their reactance.
+The energy limits and the emission cap lie below what the plain day's schedule uses, so they bind.
 """
 
 import argparse
@@ -21,10 +22,16 @@ Document = dict[str, Any]
 COUNT, LOSS_SHARE = 100, 0.025
 
 
-def outages(document: Document, plain: gridclear.Result, rng: np.random.Generator) -> Document:
-    """Of lines that the case has a contingency for, as planned outages seldom cut off a bus."""
-    lines = sorted({line for lost in document.get("contingencies", {}).values() for line in lost["lines"]})
-    chosen = rng.permutation(lines or list(document["lines"]))[:COUNT].tolist()
+def outages(document: Document, plain: gridclear.Result, rng: np.random.Generator, loading: float = 0.3) -> Document:
+    """Of lines that the case has a contingency for, and that the plain day loads to at most this share."""
+    secured = {line for lost in document.get("contingencies", {}).values() for line in lost["lines"]}
+    light = [
+        name
+        for name, line in document["lines"].items()
+        if (name in secured or not secured)
+        and np.abs(plain["lines"][name]["flow_mw"]).max() <= loading * np.min(line.get("normal_limit_mw") or np.inf)
+    ]
+    chosen = rng.permutation(light)[:COUNT].tolist()
     spans = np.sort(rng.integers(0, document["periods"], (len(chosen), 2))).tolist()
     table = {
         line: {"element": f"lines.{line}", "first_period": first, "last_period": last}
@@ -96,6 +103,7 @@ def main() -> None:
     plain, plain_s = timed("plain", document, None, given.time_limit)
     changes = {name: rule(document, plain, np.random.default_rng(given.seed)) for name, rule in RULES.items()}
     changes["all"] = {key: value for change in changes.values() for key, value in change.items()}
+    changes["any_outages"] = outages(document, plain, np.random.default_rng(given.seed), np.inf)
     for name in given.only.split(","):
         timed(name, document | changes[name], plain_s, given.time_limit)
 

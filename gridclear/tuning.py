@@ -27,7 +27,7 @@ class Tuning:
     loss_sweeps: int = 20  # for each of those
     loss_accuracy: float = 1e-9  # × width²: the share to which the losses settle; less gives truer prices, in more cuts
     loss_steps: int = 12  # dispatches of one commitment before it counts as unsettled
-    loss_rounds: int = 5  # searches, each at the flows of the last; more may find a commitment that can be proven
+    loss_rounds: int = 8  # searches, each at the flows of the last; more may find a commitment that can be proven
 
     # Dispatch
     new_limits: int = 8  # for each period and round; more means fewer rounds, but rows that never bind

@@ -40,7 +40,9 @@ PLANTS = {
     "screening: limits within reach eliminated": (
         "network/screening.py", "return reach + abs(", "return 0.9 * reach + abs(", "engine/test_screening.py"),
     "screening: small outage factors never recomputed": (
-        "network/screening.py", "        if exact:", "        if False:", "engine/test_screening.py"),
+        "network/contingent.py", "        if exact:", "        if False:", "engine/test_screening.py"),
+    "screening: the whole grid's factors taken for a topology's": (
+        "network/contingent.py", "scaled, limit - error,", "scaled, limit,", "engine/test_topologies.py"),
     "screening: shedding left out of the range": (
         "resources/stack.py", "np.isfinite(self.case.balance_penalty)", "False", "engine/test_screening.py"),
     "dispatch: bands never grow": (

@@ -145,7 +145,7 @@ class Grid(BaseModel):
     buses: list[str]
     x: list[float]
     y: list[float]
-    branches: list[tuple[int, int]] = Field(description="The pairs that a line or a link joins.")
+    branches: list[list[int]] = Field(description="The pairs that a line or a link joins.")
 
 
 class Branch(BaseModel):

@@ -129,7 +129,7 @@ def _placed_ends(case: Case) -> dict[Key, tuple[int, int]]:
 def grid(cleared: Cleared) -> models.Grid:
     case, placed = cleared.case, placed_buses(cleared.case)
     columns: dict[str, Any] = {"buses": case.buses.ids, "x": case.labels.x, "y": case.labels.y}
-    branches = sorted({(min(pair), max(pair)) for pair in _placed_ends(case).values()})
+    branches = [list(pair) for pair in sorted({(min(pair), max(pair)) for pair in _placed_ends(case).values()})]
     return models.Grid(**{key: [column[bus] for bus in placed] for key, column in columns.items()}, branches=branches)
 
 

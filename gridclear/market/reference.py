@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from gridclear.case.arrays import Case, Floats, Ints
+from gridclear.case.arrays import Bools, Case, Floats, Ints
 from gridclear.errors import InputError, Problem
-from gridclear.network.network import Network
 from gridclear.outcome import Prices
 
 
@@ -28,7 +29,16 @@ class PriceParts(NamedTuple):
 
 def island_of_bus(case: Case) -> Ints:
     """[bus, T]: the number of each bus's island. HVDC links do not join islands."""
-    return Network(case).island
+    count, lines = len(case.buses.ids), case.lines
+    if not case.islanded:
+        return np.zeros((count, case.periods), np.int64)
+
+    def islands(alive: Bools) -> Ints:
+        graph = sparse.coo_array((np.ones(alive.sum()), (lines.source[alive], lines.target[alive])), (count, count))
+        return connected_components(graph, directed=False)[1].astype(np.int64)
+
+    changes = np.r_[True, (lines.out[:, 1:] != lines.out[:, :-1]).any(0)]
+    return np.column_stack([islands(~out) for out in lines.out.T[changes]]).take(np.cumsum(changes) - 1, 1)
 
 
 def check_reference(case: Case, reference_bus: str | None) -> None:

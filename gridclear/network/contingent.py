@@ -71,13 +71,11 @@ class Stored:
             self.factors.outages.outage_of_slot,
         )
         found = Excess(*worst_outages(*stored, outage, lost_mw, flow, limit))
-        for k in (
-            blocks(np.flatnonzero((abs(flow) + self.unstored_mw(lost_mw) - limit > found.mw).any(1))) if exact else []
-        ):
-            start, slots, values, _ = self._select(lines[k], 0.0)
-            found.put(
-                k, Excess(*worst_outages(start[:-1], start[1:], slots, values, outage, lost_mw, flow[k], limit[k]))
-            )
+        if exact:
+            for k in blocks(np.flatnonzero((abs(flow) + self.unstored_mw(lost_mw) - limit > found.mw).any(1))):
+                start, slots, values, _ = self._select(lines[k], 0.0)
+                every = start[:-1], start[1:], slots, values
+                found.put(k, Excess(*worst_outages(*every, outage, lost_mw, flow[k], limit[k])))
         return found
 
 

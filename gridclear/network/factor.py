@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from gridclear.case.arrays import Floats, Ints
 from gridclear.errors import InputError, Problem
+from gridclear.network.kernels import substitute, substitute_one
 
 
 def _off_diagonal(triangle: sp.csr_array, lower: bool) -> tuple[Ints, Ints, Floats]:
@@ -55,8 +56,6 @@ class Factor:
         return other
 
     def solve_in_place(self, work: Floats) -> Floats:
-        from gridclear.network.kernels import substitute, substitute_one  # whoever only wants islands loads no compiler
-
         if work.shape[1] == 1:
             substitute_one(*self._lower, *self._upper, self._pivot, work.reshape(-1))
         else:

@@ -136,16 +136,16 @@ extend("SettlementTotals", lot_revenue=(float, 0.0))
 extend("Settlement", totals=(schema.SettlementTotals, ...), lots=(dict[str, schema.Account], {}))
 extend("ResultDocument", settlement=(schema.Settlement, ...), lots=(dict[str, Lot], {}))
 from app.cli.summary import deliver
-from app.web.slices import overview
+from gridclear.result_tables import parts_shown
 from gridclear.export import table_csv
 
 result = json.load(sys.stdin)
 deliver(result, None, quiet=False)
-print(overview(result).total_parts["generator_revenue"], table_csv(result, "summary").decode())
+print(parts_shown(result["settlement"]["totals"], "generator_revenue"), table_csv(result, "summary").decode())
 """
 
 
-def test_the_summary_the_page_and_the_export_show_it_from_the_schema_alone(result):
+def test_the_summary_the_pages_totals_and_the_export_show_it_from_the_schema_alone(result):
     done = subprocess.run([sys.executable, "-c", VIEWS], input=json.dumps(result), capture_output=True, text=True)
     shown = " ".join(done.stdout.split())
     assert "Lots 1 of 1 clear" in shown, done.stderr

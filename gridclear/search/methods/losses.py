@@ -46,41 +46,35 @@ def solve_with_losses(lossless: Search) -> Search:
             search.incumbent.make_available(search.clock)
         if (found := search.incumbent.best) is None:
             break
+        key, gap = found.on.tobytes(), lossless.options.gap
         near = AGREEMENT if turn > 1 or search.clock.expired() else 4 * accuracy
         if disagreement(case, found.schedule, 1e-6) <= near:
-            kept = search, found
+            kept, seen = (search, found), seen | {key}
             if searched or search.proven:
                 break
-        elif kept and kept[0] is search and gap_closed(kept[1].cost, search.bound, lossless.options.gap):
+        elif kept and gap_closed(kept[1].cost, search.bound, gap):
+            break
+        elif kept and key in seen and (room := gap - (kept[1].cost - found.cost) / max(abs(found.cost), 1)) > gap / 3:
+            search.options = search.options.model_copy(update={"gap": 0.9 * room})  # which then proves the one kept
+        elif kept and key in seen and key != kept[1].on.tobytes():
             break
         else:
-            again, started = found.on.tobytes() in seen, search.clock.elapsed_s
-            seen.add(found.on.tobytes())
-            accuracy /= 10 if again else 1
+            started, accuracy = search.clock.elapsed_s, accuracy / 10 if key in seen else accuracy
             if (settled := _settle(search, found, accuracy)) is None:
                 break
-            if (best := settled.incumbent.best) is not None:
-                if kept and best.cost >= kept[1].cost - (not again) * search.tolerance:
-                    break
-                kept = settled, best
-            search = settled
-            search.options = search.options.model_copy(update={"gap": search.options.gap * (0.8 if again else 1)})
+            best, new, seen = settled.incumbent.best, key not in seen, seen | {key}
+            if kept and (best is None or (new and best.cost >= kept[1].cost)):
+                continue
+            search, kept = settled, (settled, best) if best else None
+            search.options = lossless.options
             search.clock.deadline -= min(1.2 * (search.clock.elapsed_s - started), max(search.clock.left_s, 0) / 2)
-        _prove(search, kept is not None)
+        run_method(search, search.best_duals)
         searched = True
     search.clock.deadline = deadline
     if kept is not None:
         search, search.incumbent.best = kept
     search.options = lossless.options
     return search
-
-
-def _prove(search: Search, has_schedule: bool) -> None:
-    try:
-        run_method(search, search.best_duals)
-    except InfeasibleError:
-        if not has_schedule:
-            raise
 
 
 def _open(lossless: Search) -> Search:

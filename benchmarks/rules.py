@@ -2,7 +2,7 @@
 
     python -m benchmarks.rules CASE [--seed 1] [--only outages,losses,limits,all,any_outages]
 
-The outages start and end through the day. They are of lightly loaded lines, as an operator would approve, but for
+The outages start and end through the day. They are of lightly loaded lines, but for
 `any_outages`. Lines with no resistance get a share of their reactance.
 The energy limits and the emission cap lie below what the plain day's schedule uses, so they bind.
 """

@@ -73,6 +73,7 @@ class Tuning:
 
     # Heuristics
     repair_share: float = 0.15  # of a jump in price; more finds dearer help, and asks more of each resource
+    budget_nodes: int = 200  # for the MIP of one unit with an energy limit; more proves more of a long horizon
     dive_share: float = 0.5  # rounds of diving for each of branching; more lowers the cost sooner, the bound later
     stalled_dive_share: float = 1.0
     dive_stretch: int = 12  # steps before a dive is rounded; fewer gives schedules sooner, for more dispatches

@@ -39,7 +39,7 @@ class Sums:
         self.of_lines = sp.csr_array(weights("lines", lines) + weights("interfaces", len(faces.ids)) @ to_faces)
         terms = self.of_ports.tocsr()  # a sum that is `alone` has one port and nothing else
         self.alone = np.flatnonzero((np.diff(terms.indptr) == 1) & (np.diff(self.of_lines.indptr) == 0))
-        self.alone_port, self.alone_rises = terms.indices[first := terms.indptr[self.alone]], terms.data[first] > 0
+        self.alone_port, self.alone_weight = terms.indices[first := terms.indptr[self.alone]], terms.data[first]
         self.owner = np.repeat(np.arange(count), self.row[:, -1] - self.row[:, 0] + 1)
         self.mwh_per_unit = size[self.owner] * case.step_h  # [row]
         self.low, self.high = given.min_mwh / self.mwh_per_unit, given.max_mwh / self.mwh_per_unit

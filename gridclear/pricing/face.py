@@ -22,6 +22,8 @@ from gridclear.solvers.program import Program
 
 SAME_PRICE = 1e-6
 CAPS_PER_ROUND = 4
+PRESOLVED_ROWS = 5000
+"""Larger faces come from units that their ramps hold, whose rows presolving mostly removes."""
 
 
 class DualFace:
@@ -48,6 +50,7 @@ class DualFace:
         self._lp, self._stretch = Lp(self.program), self.program.add_columns(np.zeros(1), 0, 0)
         self._add_system_rows()
         self._add_resources(self._find_resources())
+        self._lp.use_presolve(len(self.program.row_lower) > PRESOLVED_ROWS)
 
     def _read_matrix(self) -> None:
         """The program's matrix but for the network's entries, and [bus × T + period, column] injections."""

@@ -10,7 +10,8 @@ from gridclear.model.system import paid_at
 from gridclear.outcome import Schedule
 from gridclear.resources.stack import Resources
 from gridclear.resources.terms import Paid, fractional
-from gridclear.search.budgets import within_budgets
+from gridclear.search.bounds import LAGRANGIAN, Bound
+from gridclear.search.budgets import over_budget, within_budgets
 from gridclear.search.state import Search
 from gridclear.tuning import TUNING
 
@@ -25,11 +26,19 @@ def rounding_cost(resources: Resources, on: Floats) -> float:
     return float(((1 - on) * fractional(on) * resources.decisions.stake)[~resources.lazy].sum())
 
 
+def budgeted(search: Search, mix: Relaxation) -> tuple[Floats, Bools]:
+    """The mix with its units' own energy limits kept, and the decisions that this changed."""
+    on, changed, gain = within_budgets(search.context, mix.on, mix.at, search.clock)
+    if gain and not mix.at.duals.counts:
+        search.raise_bound(Bound(mix.at.bound + gain, mix.at.status, (LAGRANGIAN, "highs")))
+    return on, changed
+
+
 def submit_rounded(search: Search, mix: Relaxation, step: str | None, doubts: Bools | None = None) -> Dispatch | None:
     """If it is the best so far, the result lists it as an attempt named `step`, with all but `doubts` as fixed."""
     resources, before = search.context.resources, search.cost
     fixed = int((~(fractional(mix.on) if doubts is None else doubts) & (resources.forced < 0))[resources.units].sum())
-    shares = within_budgets(search.context, mix.on, resources.forced, mix.at)[0]
+    shares = budgeted(search, mix)[0]
     on: Status | None = resources.round(shares, resources.forced, ~resources.lazy, mix.at.paid, search.clock)
     found = search.incumbent.submit(on, search.clock, Guess(mix.at.duals, mix.mw), fixed)
     while found is not None and not search.proven and (on := _repaired(search, mix.at, found)) is not None:
@@ -74,7 +83,7 @@ def _repaired(search: Search, at: Evaluation, found: Dispatch) -> Status | None:
     gain = resources.respond(moved(TUNING.repair_share), kept).value - rather.value
     relief = (gain + loss) / TUNING.repair_share
     differs = np.bincount(owner, (abs(rather.on - found.on) * ~resources.lazy).max(1), len(gain)) > 0.5
-    differs[owner[within_budgets(context, rather.on, resources.forced, at)[1]]] = False
+    differs[over_budget(context, rather.on, at)] = False
     order = np.flatnonzero(differs & (relief > search.tolerance / 10) & (gain > 0))
     order = order[np.argsort(loss[order] / np.minimum(relief[order], avoidable), kind="stable")]
     order = order[(np.cumsum(relief[order]) - relief[order] < 1.5 * avoidable) | ~resources.quick[order]]

@@ -63,6 +63,10 @@ class Lp:
             _configure(self.highs, output_flag=True, log_to_console=False)
             self.highs.cbLogging.subscribe(lambda event: logger.debug("%s", event.message.rstrip()))
 
+    def use_presolve(self, presolve: bool) -> None:
+        """It applies only where there is no basis yet."""
+        _configure(self.highs, presolve="on" if presolve else "off")
+
     def tolerate(self, miss: float) -> None:
         _configure(self.highs, primal_feasibility_tolerance=miss)
 

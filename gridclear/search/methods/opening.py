@@ -14,8 +14,7 @@ from gridclear.errors import SolverError
 from gridclear.model.system import Duals
 from gridclear.resources.terms import fractional
 from gridclear.search.bounds import Bound
-from gridclear.search.budgets import within_budgets
-from gridclear.search.rounding import submit_rounded
+from gridclear.search.rounding import budgeted, submit_rounded
 from gridclear.search.state import Search
 from gridclear.tuning import TUNING
 
@@ -63,10 +62,9 @@ def _dive(search: Search, method: Subgradient, effort: int, step: str | None) ->
     """Each step turns on the surest units. None turns any off, so that a pocket of the grid can still call for them."""
     context, units, doubts = search.context, search.context.resources.units, np.zeros(method.status.shape, bool)
     for share in TUNING.dive_steps:
-        on, status = method.mix().on, method.status.copy()
-        doubts |= fractional(on)
-        on, budgeted = within_budgets(context, on, status, method.best)
-        status[budgeted] = on[budgeted]
+        doubts |= fractional((mix := method.mix()).on)
+        (on, whole), status = budgeted(search, mix), method.status.copy()
+        status[whole] = on[whole]
         status[units][_surest(on[units], context.fleet.max_mw, share)] = 1
         method.restrict(status)
         method.sweep(effort * TUNING.dive_sweeps, search.clock)

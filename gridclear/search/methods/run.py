@@ -77,7 +77,7 @@ def _few_choices(search: Search) -> Duals | None:
     if free.sum() > TUNING.few_choices or not (is_stiff(context) and is_dense(context)):
         return None
     model = CommitmentModel(context, Region(resources.forced), implicit=True).catch_up()
-    enough = max(search.options.gap / 10, 1e-5)
+    enough = max(search.options.gap / 4, 1e-5)
     if (solution := solve_congested(model.slacks, search.unlimited_prices[0], search.clock, enough)) is None:
         return None
     model.remember(solution.x, solution.duals)

@@ -23,7 +23,7 @@ from gridclear.solvers.program import Program
 SAME_PRICE = 1e-6
 CAPS_PER_ROUND = 4
 PRESOLVED_ROWS = 5000
-"""Larger faces come from units that their ramps hold, whose rows presolving mostly removes."""
+"""More at once come from units that their ramps hold, and presolving removes most of them."""
 
 
 class DualFace:
@@ -50,7 +50,6 @@ class DualFace:
         self._lp, self._stretch = Lp(self.program), self.program.add_columns(np.zeros(1), 0, 0)
         self._add_system_rows()
         self._add_resources(self._find_resources())
-        self._lp.use_presolve(len(self.program.row_lower) > PRESOLVED_ROWS)
 
     def _read_matrix(self) -> None:
         """The program's matrix but for the network's entries, and [bus × T + period, column] injections."""
@@ -106,6 +105,8 @@ class DualFace:
         """Add the rows of the chosen columns, and of the others in their groups."""
         columns = np.flatnonzero(self._waiting & np.isin(self._group, self._group[chosen]))
         self._waiting[columns] = False
+        if len(columns) > PRESOLVED_ROWS:
+            self._lp.start_afresh()
         rows = self.program.add_rows(len(columns), self._least[columns], self._most[columns])
         caps = rows[self._is_cap[columns]]
         self.program.add_entries(caps, np.repeat(self._stretch, len(caps)), -1)

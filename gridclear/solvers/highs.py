@@ -63,9 +63,10 @@ class Lp:
             _configure(self.highs, output_flag=True, log_to_console=False)
             self.highs.cbLogging.subscribe(lambda event: logger.debug("%s", event.message.rstrip()))
 
-    def use_presolve(self, presolve: bool) -> None:
-        """It applies only where there is no basis yet."""
-        _configure(self.highs, presolve="on" if presolve else "off")
+    def start_afresh(self) -> None:
+        """The next solve drops the basis, and presolves."""
+        self.highs.clearSolver()
+        _configure(self.highs, presolve="on")
 
     def tolerate(self, miss: float) -> None:
         _configure(self.highs, primal_feasibility_tolerance=miss)
@@ -91,6 +92,7 @@ class Lp:
 
     def _optimise(self, clock: Clock) -> bool:
         status = self._run(clock)
+        _configure(self.highs, presolve="off")
         for solver in ("simplex", "ipm"):
             if status == Model.kOptimal or status in INFEASIBLE:
                 break

@@ -16,8 +16,8 @@ from gridclear.case.arrays import Ints
 from gridclear.clock import Clock
 from gridclear.errors import SolverError
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals, network_price
 from gridclear.model.slacks import Slacks
-from gridclear.model.system import Duals, network_price
 from gridclear.solvers.highs import LpSolution
 from gridclear.solvers.interior.bordered import Network
 from gridclear.solvers.interior.lp import InteriorLp

@@ -10,8 +10,8 @@ from gridclear.dispatch.congested import is_dense
 from gridclear.dispatch.growing import GrowingLp, banded, responses_around
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals, paid_at
 from gridclear.model.secure import solve_feasibly
-from gridclear.model.system import Duals, paid_at
 from gridclear.outcome import Schedule
 from gridclear.resources.terms import Region, fractional
 from gridclear.solvers.highs import Lp, LpSolution

@@ -11,7 +11,7 @@ from gridclear.clock import Clock
 from gridclear.dispatch.growing import GrowingLp, banded
 from gridclear.errors import SolverError
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.outcome import Schedule
 from gridclear.tuning import TUNING
 

@@ -15,8 +15,8 @@ from gridclear.dispatch.congested import solve_congested
 from gridclear.errors import SolverError
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals, paid_at
 from gridclear.model.secure import solve_securely
-from gridclear.model.system import Duals, paid_at
 from gridclear.pricing.choice import choose
 from gridclear.resources.alone import Fixer
 from gridclear.resources.terms import Region, Response

@@ -15,9 +15,10 @@ from gridclear.clock import Clock
 from gridclear.errors import InfeasibleError
 from gridclear.hooks import Batch
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals
 from gridclear.model.secure import solve_feasibly, solve_securely
 from gridclear.model.slacks import Slacks
-from gridclear.model.system import Duals, System
+from gridclear.model.system import System
 from gridclear.packing import pack, unpack
 from gridclear.solvers.highs import Lp
 from gridclear.solvers.program import Program

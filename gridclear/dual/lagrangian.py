@@ -10,7 +10,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats, Status
 from gridclear.model.context import Context
-from gridclear.model.system import Duals, flow_multipliers, network_price, paid_at
+from gridclear.model.duals import Duals, flow_multipliers, network_price, paid_at
 from gridclear.resources.terms import Paid, Response, Surcharge
 
 

@@ -13,7 +13,7 @@ from gridclear.case.arrays import Floats, Ints, Status
 from gridclear.clock import Clock
 from gridclear.dual.lagrangian import Lagrangian, Relaxation
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.tuning import TUNING
 
 HIGHEST = 1e4

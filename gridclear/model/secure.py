@@ -1,8 +1,8 @@
 """Solves a linear program until the exact network is clean and no missing slack would lower its cost."""
 
 from gridclear.clock import Clock
+from gridclear.model.duals import network_price
 from gridclear.model.slacks import Slacks
-from gridclear.model.system import network_price
 from gridclear.solvers.highs import Lp, LpSolution
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from gridclear.case.arrays import Bools, Floats
 from gridclear.clock import Clock
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals
 from gridclear.model.slacks import Slacks
-from gridclear.model.system import Duals
 from gridclear.pricing.face import SAME_PRICE, DualFace
 from gridclear.solvers.highs import LpSolution
 

@@ -14,8 +14,9 @@ from scipy.sparse.csgraph import connected_components
 from gridclear.case.arrays import Bools, Floats, Ints
 from gridclear.clock import Clock
 from gridclear.errors import SolverError
+from gridclear.model.duals import Duals, network_price
 from gridclear.model.slacks import SIGN, Slacks
-from gridclear.model.system import Duals, network_price, same_period
+from gridclear.model.system import same_period
 from gridclear.network.screening import FULL_MW
 from gridclear.solvers.highs import Lp, LpSolution
 from gridclear.solvers.program import Program

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats
 from gridclear.model.context import Context
-from gridclear.model.system import Duals, network_price
+from gridclear.model.duals import Duals, network_price
 from gridclear.outcome import BindingLimits, Prices
 
 

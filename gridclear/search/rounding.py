@@ -6,7 +6,7 @@ from gridclear.case.arrays import Bools, Floats, Status
 from gridclear.dispatch.dispatch import Dispatch, Guess
 from gridclear.dual.lagrangian import Evaluation, Relaxation
 from gridclear.model.context import Context
-from gridclear.model.system import paid_at
+from gridclear.model.duals import paid_at
 from gridclear.outcome import Schedule
 from gridclear.resources.stack import Resources
 from gridclear.resources.terms import Paid, fractional

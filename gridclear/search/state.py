@@ -14,7 +14,7 @@ from gridclear.dual.dual_lp import unlimited_prices
 from gridclear.dual.lagrangian import Lagrangian
 from gridclear.hooks import Hooks, Progress
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.options import Options
 from gridclear.search import checkpoint
 from gridclear.search.bounds import Bound, Bounds, gap_closed, slop

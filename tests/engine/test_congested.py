@@ -19,8 +19,8 @@ from gridclear.formats import parse_case
 from gridclear.hooks import Hooks
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
+from gridclear.model.duals import network_price
 from gridclear.model.secure import solve_securely
-from gridclear.model.system import network_price
 from gridclear.resources.terms import Region
 from gridclear.search.methods import opening
 from gridclear.solvers.highs import Lp

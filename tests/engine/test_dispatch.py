@@ -12,8 +12,8 @@ from gridclear.examples import generate
 from gridclear.formats import parse_case
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals
 from gridclear.model.secure import solve_securely
-from gridclear.model.system import Duals
 from gridclear.mps import every_limit
 from gridclear.resources.terms import Region
 from gridclear.solvers.highs import Lp

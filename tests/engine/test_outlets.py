@@ -8,7 +8,7 @@ import pytest
 from gridclear.dual.lagrangian import Lagrangian
 from gridclear.formats import parse_case
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.mps import every_limit
 from tests.engine.cases import at_most, exactly, running, same_cost, seeds, unit
 from tests.engine.plain import PlainMarket

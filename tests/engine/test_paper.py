@@ -10,7 +10,7 @@ from gridclear.clock import Clock
 from gridclear.dual import dual_lp
 from gridclear.formats import parse_case
 from gridclear.model.context import Context
-from gridclear.model.system import network_price
+from gridclear.model.duals import network_price
 from gridclear.search.methods.pdr import break_even, fix_top, margins, unit_dual
 from gridclear.solvers.highs import solve_mip
 from gridclear.solvers.program import MipSettings

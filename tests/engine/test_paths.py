@@ -11,7 +11,7 @@ from gridclear.dual.lagrangian import Lagrangian
 from gridclear.errors import SolverError
 from gridclear.hooks import Hooks
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.options import Options
 from gridclear.resources.terms import within
 from gridclear.search import heuristics

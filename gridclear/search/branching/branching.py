@@ -8,7 +8,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats
 from gridclear.clock import Clock
-from gridclear.model.system import Count
+from gridclear.model.duals import Count
 from gridclear.search.bounds import LAGRANGIAN, Bound
 from gridclear.search.branching.root import Exploration
 from gridclear.search.branching.tree import Choice, Node, node_of, status_of

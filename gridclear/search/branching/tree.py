@@ -9,7 +9,7 @@ import numpy as np
 
 from gridclear.case.arrays import Floats, Status
 from gridclear.dual.lagrangian import Relaxation
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.resources.stack import Resources
 from gridclear.resources.terms import fractional
 from gridclear.search.rounding import rounding_cost, stakes

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.case.arrays import Bools, Floats
-from gridclear.model.system import Count, Duals, System
+from gridclear.model.duals import Count, Duals
+from gridclear.model.system import System
 from gridclear.search.columns.box import Box
 
 

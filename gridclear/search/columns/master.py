@@ -16,7 +16,7 @@ from gridclear.dual.lagrangian import Evaluation, Lagrangian, Relaxation
 from gridclear.errors import SolverError
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.resources.alone import Fixer
 from gridclear.resources.terms import Region
 from gridclear.search.columns.box import Box

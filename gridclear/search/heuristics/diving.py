@@ -12,7 +12,7 @@ import numpy as np
 from gridclear.case.arrays import Bools, Floats, Status
 from gridclear.clock import Clock
 from gridclear.dual.lagrangian import Relaxation
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.resources.terms import fractional
 from gridclear.search.branching.root import Exploration
 from gridclear.search.branching.tree import status_of

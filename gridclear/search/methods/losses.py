@@ -13,8 +13,8 @@ from gridclear.dual.lagrangian import Lagrangian
 from gridclear.dual.subgradient import Subgradient
 from gridclear.errors import InfeasibleError, SolverError
 from gridclear.model.context import Context
+from gridclear.model.duals import Duals, network_price
 from gridclear.model.steadying import Steadying
-from gridclear.model.system import Duals, network_price
 from gridclear.outcome import Schedule
 from gridclear.search.bounds import Bound, gap_closed
 from gridclear.search.methods.opening import open_search

@@ -11,7 +11,7 @@ from gridclear.dispatch.dispatch import Guess
 from gridclear.dual.lagrangian import Evaluation
 from gridclear.dual.subgradient import Subgradient
 from gridclear.errors import SolverError
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.resources.terms import fractional
 from gridclear.search.bounds import Bound
 from gridclear.search.rounding import budgeted, submit_rounded

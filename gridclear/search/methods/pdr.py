@@ -12,7 +12,7 @@ from gridclear.errors import InfeasibleError
 from gridclear.hooks import Hooks, Progress
 from gridclear.model.commitment import CommitmentModel
 from gridclear.model.context import Context
-from gridclear.model.system import Duals, paid_at
+from gridclear.model.duals import Duals, paid_at
 from gridclear.resources.terms import Region
 from gridclear.resources.thermal_units.fleet import UP, Fleet
 from gridclear.search.bounds import rounding_error

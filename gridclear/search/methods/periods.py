@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from gridclear.clock import Clock
 from gridclear.dual.dual_lp import DualSolution, batches_of, gather, solve_batch
 from gridclear.hooks import Batch, Hooks
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.search.bounds import DUAL_LP, Bound
 from gridclear.search.state import Search
 from gridclear.tuning import TUNING

@@ -12,7 +12,7 @@ from gridclear.dispatch.dispatch import Guess
 from gridclear.dual.lagrangian import Lagrangian, Relaxation
 from gridclear.errors import InfeasibleError, SolverError
 from gridclear.model.commitment import CommitmentModel
-from gridclear.model.system import Duals
+from gridclear.model.duals import Duals
 from gridclear.resources.terms import Region
 from gridclear.search.bounds import Bound
 from gridclear.search.methods.auto import solve_auto

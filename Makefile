@@ -15,7 +15,7 @@ serve: install
 	$(BIN)/gridclear serve
 
 test: install $(VENV)/.with-test $(VENV)/.with-bench
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .

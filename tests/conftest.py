@@ -12,6 +12,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ["PYTHONWARNINGS"] = "error:A schedule that costs:RuntimeWarning"
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that start processes are long and often wait, so they begin first, and the many short ones fill the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("service", "front", "compatibility", "tests"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public cases and the referee, kept beside the checkout."""
@@ -44,4 +49,5 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(growing, "solve_congested", recorded)
     for name in ("dense_entries", "congested_entries", "wide", "broken_entries"):
         monkeypatch.setattr(TUNING, name, -1)
+    monkeypatch.setattr(TUNING, "stretches", 3)
     return answers

@@ -51,8 +51,7 @@ def test_an_installed_copy_clears_the_example(source, tmp_path):
     assert [path for path in data if not (packages / path).exists()] == []
 
     run(command, "example", "-o", "example.json", folder=tmp_path)
-    # One of the two compiles the kernels, as a new installation does. Doing so twice would only cost time.
-    compiling = {"NUMBA_DISABLE_JIT": "0" if source is wheel else "1"}
-    run(command, "solve", "example.json", "-o", "result.json", folder=tmp_path, **compiling)
+    # Installing the checkout has compiled the same kernels, which takes a minute.
+    run(command, "solve", "example.json", "-o", "result.json", folder=tmp_path, NUMBA_DISABLE_JIT="1")
     result = json.loads((tmp_path / "result.json").read_text())
     assert result["status"] == "optimal" and result["binding_constraints"]

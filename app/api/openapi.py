@@ -19,7 +19,7 @@ Json = dict[str, Any]
 _PROBLEMS = {
     "401": "The key is missing or wrong (`unauthorized`).",
     "403": "Another website made the request (`cross_site`).",
-    "404": "There is no such clearing, or no such part of it (`not_found`).",
+    "404": "There is no such clearing or template, or no such part of it (`not_found`).",
     "409": "The clearing's status does not allow it (`no_result`, `not_ended`, `already_ended`).",
     "413": "Past a size limit (`too_large`).",
     "422": "The input cannot be used (`invalid_input`, `callback_refused`, `idempotency_conflict`).",
@@ -74,6 +74,8 @@ def _add_problems(path: str, method: str, operation: Json) -> None:
         statuses.append("503")
     if "{id}" in path:
         statuses += ["404", "409", "413"]
+    if "{name}" in path:
+        statuses += ["404"]
     if method == "post":
         statuses += _CASE_ROUTES.get(path, ())
     if "422" in operation["responses"]:

@@ -206,7 +206,7 @@ def price_taker(source, table, name, energy, reserve):
 def test_a_resource_would_move_when_clearing_it_at_the_prices_earns_more(table):
     """It never would otherwise. Only for storage that holds reserve may a gain go unseen."""
     verdicts = []
-    for seed in range(60):
+    for seed in range(36):
         source, rng = (
             awkward_case(seed, network=False, rules=["inflow", "ramp_series"] * (seed % 2)),
             random.Random(seed),

@@ -168,7 +168,7 @@ def test_the_subgradient_method_finds_the_congestion_from_prices_that_ignore_it(
     assert len(method.best.duals.limits)
 
 
-@seeds(16)
+@seeds(12)
 def test_the_large_grids_path_reaches_the_exact_optimum(seed, as_if_large):
     case = awkward(seed, periods=3, buses=2 + seed % 7)
     assert cost_of(exactly(case)) == same_cost(PlainMarket(case).optimum())

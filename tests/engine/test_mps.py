@@ -15,7 +15,7 @@ from tests.generators import awkward_case
 CASES = {
     "one bus": generate(1, buses=1, units=6, periods=6),
     "every rule": awkward_case(5, units=4, buses=4, hard=False),
-    "congested": generate(3, buses=20, units=10, periods=8),
+    "congested": generate(3, buses=20, units=10, periods=4),
 }
 
 

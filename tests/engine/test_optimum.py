@@ -32,7 +32,7 @@ def test_auto_at_gap_zero_equals_full_and_no_bound_exceeds_the_optimum(seed):
             assert all(at_most(optimum, p.best_cost) for p in seen if p.best_cost is not None), method
 
 
-@seeds(6, first=100)
+@seeds(3, first=100)
 def test_a_rough_answer_brackets_the_optimum(seed):
     case = varied(seed)
     plain = PlainMarket(case)

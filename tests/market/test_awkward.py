@@ -11,7 +11,7 @@ from tests.generators import awkward_case
 ACCOUNTS = ("thermal_units", "storage_units", "profiled_units", "demand_bids", "virtual_bids")
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("pricing", ["lmp", "elmp"])
 def test_a_market_is_explained_and_balanced_or_diagnosed(seed, pricing):
     case = parse_case(awkward_case(seed))

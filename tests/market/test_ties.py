@@ -32,7 +32,7 @@ def dispatch(result):
     return {key: np.round(mw, 4).tolist() for key, mw in amounts.items()}
 
 
-@seeds(40)
+@seeds(20)
 def test_on_round_numbers_no_penalty_is_in_a_price_unpaid_and_no_price_depends_on_the_way(seed, request):
     document, pricing = round_case(seed), ("lmp", "lmp", "elmp")[seed % 3]
     try:

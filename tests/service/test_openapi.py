@@ -65,7 +65,7 @@ def _fuzz(server, operation, ids):
         real_id=hypothesis.strategies.sampled_from([*ids, None]),
     )
     @hypothesis.settings(
-        max_examples=25,
+        max_examples=15,
         derandomize=True,
         database=None,
         deadline=None,

@@ -26,11 +26,12 @@ def open_search(search: Search, duals: Duals, rough: bool = False, dive: bool = 
     """`rough` multipliers ignore the flow limits. On a congested grid there is a dive in any case."""
     context, auto = search.context, search.options.method == "auto"
     congested = rough or len(context.useful_limits) * context.row_width > TUNING.congested_entries
+    limited = len(context.sums) and context.forced.size > TUNING.small_fleet  # d-UC-LP prices no limit over a day
     for effort in EFFORTS:
         method = Subgradient(context, duals)
         if np.isinf(method.best.bound):
             return method.best
-        _rise(search, method, effort, TUNING.stretches if congested or len(context.sums) else 3)
+        _rise(search, method, effort, TUNING.stretches if congested or limited else 3)
         best, duals = method.best, method.best.duals
         search.best_duals = duals
         if rough:

@@ -38,42 +38,41 @@ def solve_with_losses(lossless: Search) -> Search:
     if search.incumbent.best is None:
         return search
     accuracy = float(np.clip(TUNING.loss_accuracy * search.context.row_width**2, 1e-8, AGREEMENT / 4))
-    kept: tuple[Search, Dispatch] | None = None  # the cheapest schedule that has settled, and the search at its flows
-    seen, deadline, searched = set[bytes](), search.clock.deadline, False
+    steady: dict[Search, Dispatch] = {}  # for each set of base flows, a schedule that has settled there
+    seen, deadline, gap, searched = set[bytes](), search.clock.deadline, lossless.options.gap, False
     for turn in range(TUNING.loss_rounds):
         search.clock.deadline = deadline
         with suppress(OutOfTime, SolverError):
             search.incumbent.make_available(search.clock)
         if (found := search.incumbent.best) is None:
             break
-        key, gap = found.on.tobytes(), lossless.options.gap
+        kept, again = steady.get(search), found.on.tobytes() in seen
+        seen.add(found.on.tobytes())
         near = AGREEMENT if turn > 1 or search.clock.expired() else 4 * accuracy
         if disagreement(case, found.schedule, 1e-6) <= near:
-            kept, seen = (search, found), seen | {key}
+            steady[search] = found
             if searched or search.proven:
                 break
-        elif kept and gap_closed(kept[1].cost, search.bound, gap):
+        elif kept and gap_closed(kept.cost, search.bound, gap):
             break
-        elif kept and key in seen and (room := gap - (kept[1].cost - found.cost) / max(abs(found.cost), 1)) > gap / 3:
+        elif kept and again and (room := gap - (kept.cost - found.cost) / max(abs(found.cost), 1)) > gap / 3:
             search.options = search.options.model_copy(update={"gap": 0.9 * room})  # which then proves the one kept
-        elif kept and key in seen and key != kept[1].on.tobytes():
+        elif kept and again and (found.on != kept.on).any():
             break
         else:
-            started, accuracy = search.clock.elapsed_s, accuracy / 10 if key in seen else accuracy
+            started, accuracy = search.clock.elapsed_s, accuracy / 10 if again else accuracy
             if (settled := _settle(search, found, accuracy)) is None:
                 break
-            best, new, seen = settled.incumbent.best, key not in seen, seen | {key}
-            if kept and (best is None or (new and best.cost >= kept[1].cost)):
-                continue
-            search, kept = settled, (settled, best) if best else None
-            search.options = lossless.options
+            search, settled.options = settled, lossless.options
+            steady |= {search: search.incumbent.best} if search.incumbent.best else {}
             search.clock.deadline -= min(1.2 * (search.clock.elapsed_s - started), max(search.clock.left_s, 0) / 2)
-        run_method(search, search.best_duals)
+        with suppress(*[InfeasibleError] * bool(steady)):
+            run_method(search, search.best_duals)
         searched = True
-    search.clock.deadline = deadline
-    if kept is not None:
-        search, search.incumbent.best = kept
-    search.options = lossless.options
+    if steady:
+        search = min(steady, key=lambda at: (not gap_closed(steady[at].cost, at.bound, gap), steady[at].cost))
+        search.incumbent.best = steady[search]
+    search.clock.deadline, search.options = deadline, lossless.options
     return search
 
 

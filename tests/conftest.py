@@ -10,6 +10,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # A refuted bound is a warning, and so an error in this process. Make it one in every process that a test starts.
 os.environ["PYTHONWARNINGS"] = "error:A schedule that costs:RuntimeWarning"
+# The tests already fill the cores, so threads of a BLAS would only wait for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import gridclear
+from gridclear.hooks import Hooks
 
 METHODS = pytest.mark.parametrize("method", ["auto", "pdr", "full"])
 
@@ -146,3 +147,14 @@ def test_a_unit_that_cannot_spread_its_energy_over_the_day_is_rounded_within_it(
     result = clear(periods=24, thermal_units=units, constraints={"cap": cap})
     assert result.total_cost == approx(1450 * 10 + 950 * 50)
     assert [attempt["step"] for attempt in result["reduction"]["attempts"]] == ["rounding"]
+
+
+def test_a_clearing_with_losses_that_is_told_to_finish_at_once_says_so():
+    class Impatient(Hooks):
+        def should_finish(self):
+            return True
+
+    case = {"format": "gridclear/1", "periods": 1, "buses": {"a": {}, "b": {"load_mw": 9}}, "losses": True}
+    case |= {"lines": {"ab": line(resistance_pu=0.01)}, "thermal_units": {"g": unit("a", 10)}}
+    with pytest.raises(gridclear.NoScheduleError, match="told to finish"):
+        gridclear.clear(case, hooks=Impatient())

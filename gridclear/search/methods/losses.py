@@ -95,8 +95,8 @@ def _open(lossless: Search) -> Search:
                 search.best_duals = method.best.duals
                 search = _renewed(search, base * loaded[case.lines.source])
         with ending_early(search), search.timed("search"):
-            assert search.best_duals is not None
-            open_search(search, search.best_duals, search.context.forced.size > TUNING.small_fleet, dive=True)
+            duals = search.best_duals or search.unlimited_prices[0]
+            open_search(search, duals, search.context.forced.size > TUNING.small_fleet, dive=True)
         if search.incumbent.best is None and not search.clock.expired():
             run_method(search, search.best_duals)
     except InfeasibleError:  # at guessed flows that proves nothing
